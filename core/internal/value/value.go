@@ -54,7 +54,7 @@ type Limits struct {
 // DefaultLimits returns Redis's defaults.
 func DefaultLimits() *Limits {
 	return &Limits{
-		HashMaxListpackEntries: 128,
+		HashMaxListpackEntries: 512,
 		HashMaxListpackValue:   64,
 		SetMaxIntsetEntries:    512,
 		SetMaxListpackEntries:  128,
