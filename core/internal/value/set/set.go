@@ -109,18 +109,6 @@ func (s *Set) Expect(count int) {
 	}
 }
 
-// Fit leaves the packed form if it has more members than the limits allow, as
-// one from a server with other limits may.
-func (s *Set) Fit() {
-	limit := s.limits.SetMaxListpackEntries
-	if s.packed.Intset {
-		limit = s.limits.SetMaxIntsetEntries
-	}
-	if s.table == nil && (s.Len() > limit || len(s.packed.Data) > maxPackedBytes) {
-		s.toTable(s.Len())
-	}
-}
-
 // Add puts member in the set and reports whether it is new.
 func (s *Set) Add(member []byte) (added bool) {
 	if s.table != nil {
@@ -129,8 +117,9 @@ func (s *Set) Add(member []byte) (added bool) {
 	if s.packed.Intset || s.packed.Data == nil {
 		if n, ok := listpack.ParseInt(member); ok {
 			s.packed.Intset = true
-			if s.packed.Data, added = intset.Add(s.packed.Data, n); added {
-				s.Fit()
+			s.packed.Data, added = intset.Add(s.packed.Data, n)
+			if added && (s.Len() > s.limits.SetMaxIntsetEntries || len(s.packed.Data) > maxPackedBytes) {
+				s.toTable(0)
 			}
 			return added
 		}
