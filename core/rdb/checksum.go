@@ -20,9 +20,9 @@ var crcTables = func() *[16][256]uint64 {
 	return t
 }()
 
-// updateCRC takes 16 bytes a step. hash/crc64 takes 8, and for this polynomial
-// it rebuilds its tables on every call.
-func updateCRC(crc uint64, p []byte) uint64 {
+// tableCRC takes 16 bytes a step. hash/crc64 takes 8, and for this polynomial it
+// rebuilds its tables on every call.
+func tableCRC(crc uint64, p []byte) uint64 {
 	t := crcTables
 	for ; len(p) >= 16; p = p[16:] {
 		// The second half does not depend on crc, so it is off the critical path.

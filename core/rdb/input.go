@@ -166,6 +166,9 @@ func (in *input) compressedString() []byte {
 	return s
 }
 
+// name reads a string into memory of its own.
+func (in *input) name() string { return string(in.string()) }
+
 // keptString reads a string into buf's memory, so that it outlasts other reads.
 func (in *input) keptString(buf []byte) []byte {
 	return append(buf[:0], in.string()...)

@@ -141,7 +141,7 @@ const noConsumer = -1
 
 func (r *Reader) readGroup(info *StreamInfo) StreamGroup {
 	in := &r.in
-	g := StreamGroup{Name: string(in.string()), LastID: r.readID()}
+	g := StreamGroup{Name: in.name(), LastID: r.readID()}
 	if r.encoding >= encStream2 {
 		g.EntriesRead = int64(in.length())
 	} else {
@@ -176,7 +176,7 @@ func (r *Reader) readGroup(info *StreamInfo) StreamGroup {
 // readConsumer adds a consumer to g, marks its pending entries, and returns its name.
 func (r *Reader) readConsumer(g *StreamGroup) string {
 	in := &r.in
-	c := StreamConsumer{Name: string(in.string()), SeenTime: in.int64()}
+	c := StreamConsumer{Name: in.name(), SeenTime: in.int64()}
 	if c.ActiveTime = c.SeenTime; r.encoding >= encStream3 {
 		c.ActiveTime = in.int64()
 	}

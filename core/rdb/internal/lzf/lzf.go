@@ -49,20 +49,12 @@ func (c *Compressor) Compress(dst, src []byte, limit int) ([]byte, bool) {
 	}
 	base := c.base + maxDistance + 1
 	c.base = base + uint32(len(src))
-	// A short input uses only the start of the table, which then stays in cache.
-	shift := uint(32-min(bits.Len(uint(len(src)))+2, tableBits)) & 31
 
-	start, literal, misses := len(dst), 0, 0
-	for i := 0; i+4 <= len(src); {
-		three := binary.LittleEndian.Uint32(src[i:]) << 8
-		slot := &c.table[three*0x9E3779B1>>shift%(1<<tableBits)]
-		distance := int(base + uint32(i) - *slot)
-		*slot = base + uint32(i)
-		if distance > maxDistance || binary.LittleEndian.Uint32(src[i-distance:])<<8 != three {
-			// The longer nothing has matched, the less often we look.
-			i += 1 + min(misses>>4, 62)
-			misses++
-			continue
+	start, literal := len(dst), 0
+	for {
+		i, distance := c.findMatch(src, literal, base)
+		if distance == 0 {
+			break
 		}
 		for i > literal && i > distance && src[i-1] == src[i-1-distance] {
 			i--
@@ -72,14 +64,31 @@ func (c *Compressor) Compress(dst, src []byte, limit int) ([]byte, bool) {
 			return dst[:start], false
 		}
 		dst = appendMatch(appendLiterals(dst, src[literal:i]), n, distance)
-		i += n
-		literal, misses = i, 0
+		literal = i + n
 	}
 	rest := len(src) - literal
 	if len(dst)-start+rest+(rest+maxLiteral-1)/maxLiteral > limit {
 		return dst[:start], false
 	}
 	return appendLiterals(dst, src[literal:]), true
+}
+
+// findMatch returns the first place from i on where three bytes repeat, and how
+// far back they were, or 0. The longer nothing matches, the less often it looks.
+func (c *Compressor) findMatch(src []byte, i int, base uint32) (at, distance int) {
+	for misses := 0; i <= len(src)-4; misses++ {
+		three := binary.LittleEndian.Uint32(src[i:i+4]) << 8
+		slot := &c.table[three*0x9E3779B1>>(32-tableBits)]
+		back := base + uint32(i) - *slot
+		*slot = base + uint32(i)
+		// back is 0 or wraps round when a match that was extended backwards ended
+		// before places that are already in the table.
+		if back-1 < maxDistance && binary.LittleEndian.Uint32(src[i-int(back):])<<8 == three {
+			return i, int(back)
+		}
+		i += 1 + min(misses>>3, 62)
+	}
+	return 0, 0
 }
 
 // matchLen counts the bytes that a and b start with alike. b is the longer.
