@@ -37,6 +37,7 @@ type Reader struct {
 	inMulti   bool
 	committed int64
 
+	onNote func(line []byte)
 	// discard, if set, sees the bytes that are about to leave the buffer.
 	discard func(offset int64, p []byte)
 }
@@ -58,8 +59,14 @@ func (r *Reader) Next() ([][]byte, error) {
 		if note == nil {
 			return r.args, nil
 		}
+		if r.onNote != nil {
+			r.onNote(note)
+		}
 	}
 }
+
+// OnNote makes Next show visit each annotation that it passes, from '#' to LF.
+func (r *Reader) OnNote(visit func(line []byte)) { r.onNote = visit }
 
 // Raw returns the bytes of the current command, valid until the next call of Next.
 func (r *Reader) Raw() []byte { return r.buf[r.start:r.pos] }

@@ -21,14 +21,15 @@ const (
 )
 
 // WriteAtomic creates or replaces path with what write produces. After a crash
-// path holds the old content or all of the new. A replaced file's permissions
-// are never widened.
+// path holds the old content or all of the new. A replaced file keeps its owner
+// where that is allowed, and its permissions are never widened.
 //
 // If write fails, path is untouched. After any other error it may hold either
 // content, and may go back to the old one in a power cut.
 func WriteAtomic(fsys FS, path string, write func(io.Writer) error) error {
 	mode := FileMode
-	if old, err := fsys.Stat(path); err == nil {
+	old, statErr := fsys.Stat(path)
+	if statErr == nil {
 		mode &= old.Mode().Perm() | 0o600
 	}
 	dir := filepath.Dir(path)
@@ -36,6 +37,9 @@ func WriteAtomic(fsys FS, path string, write func(io.Writer) error) error {
 	f, err := fsys.OpenFile(temp, os.O_WRONLY|os.O_CREATE|os.O_EXCL, mode)
 	if err != nil {
 		return err
+	}
+	if statErr == nil {
+		keepOwner(f, old)
 	}
 	err = writeDurably(f, write)
 	if closeErr := f.Close(); err == nil {

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"io/fs"
 	"os"
+	"syscall"
 
 	"golang.org/x/sys/unix"
 )
@@ -64,6 +65,14 @@ func (OS) SyncDir(dir string) error {
 }
 
 type osFile struct{ *os.File }
+
+// keepOwner lets root repair a file without taking it from the server's user.
+func keepOwner(f File, old fs.FileInfo) {
+	file, isOS := f.(osFile)
+	if stat, ok := old.Sys().(*syscall.Stat_t); ok && isOS {
+		_ = file.Chown(int(stat.Uid), int(stat.Gid))
+	}
+}
 
 // FreeSpace returns the bytes that this user may still write to the file system
 // that holds path.
