@@ -102,11 +102,16 @@ type Progress struct {
 	Alerted bool   `json:"alerted,omitempty"`
 }
 
-func (f Folder) progressPath() string { return filepath.Join(f.Path, "state.json") }
+// Restored is the key under which a restore leaves the time of its data. Runs
+// that were due since then are owed.
+const Restored = "restored"
+
+// ProgressPath is the file that holds the progress.
+func (f Folder) ProgressPath() string { return filepath.Join(f.Path, "state.json") }
 
 // Progress returns the progress by "schedule/target". Without a file there is none.
 func (f Folder) Progress() (map[string]Progress, error) {
-	text, err := disk.ReadFile(f.FS, f.progressPath())
+	text, err := disk.ReadFile(f.FS, f.ProgressPath())
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, nil
 	} else if err != nil {
@@ -114,7 +119,7 @@ func (f Folder) Progress() (map[string]Progress, error) {
 	}
 	var progress map[string]Progress
 	if err := json.Unmarshal(text, &progress); err != nil {
-		return nil, fmt.Errorf("%s: %w", f.progressPath(), err)
+		return nil, fmt.Errorf("%s: %w", f.ProgressPath(), err)
 	}
 	return progress, nil
 }
@@ -125,5 +130,5 @@ func (f Folder) SetProgress(progress map[string]Progress) error {
 	if err != nil {
 		return err
 	}
-	return disk.WriteFile(f.FS, f.progressPath(), append(text, '\n'))
+	return disk.WriteFile(f.FS, f.ProgressPath(), append(text, '\n'))
 }
