@@ -15,9 +15,6 @@ const (
 	// A stranger has no use for more than HELLO and AUTH need.
 	maxArgsBeforeAuth = 10
 	maxBulkBeforeAuth = 16 << 10
-
-	// keptArgs bounds the argument list that a Parser holds on to.
-	keptArgs = 1024
 )
 
 // ProtocolError reports a request that is not RESP. Nothing after it on the
@@ -34,30 +31,30 @@ type Limits struct {
 	BeforeAuth bool
 }
 
-// Parser splits the bytes of one connection into requests.
+// Parser splits the bytes of one connection into requests. The zero value is
+// ready for a request that it has not seen any of.
 type Parser struct {
-	args [][]byte
-
 	// How far an incomplete request has been checked, so that one that arrives
 	// in many pieces costs linear time.
 	checked   int
 	remaining int64
 }
 
-// Parse reads the request at the start of buf and returns its arguments and its
-// length. A length of 0 means that it is incomplete: call again with the same
-// bytes and more. A blank request has a length but no arguments. The arguments
-// point into buf, and the list is reused by the next call.
-func (p *Parser) Parse(buf []byte, limits Limits) (args [][]byte, size int, err error) {
+// Parse reads the request at the start of buf, appends its arguments to dst, and
+// returns its length. A length of 0 means that it is incomplete: call again with
+// the same bytes and more. A blank request has a length but no arguments. The
+// arguments point into buf.
+func (p *Parser) Parse(dst [][]byte, buf []byte, limits Limits) (args [][]byte, size int, err error) {
 	if len(buf) == 0 {
-		return nil, 0, nil
+		return dst, 0, nil
 	}
 	if buf[0] != '*' {
-		return parseInline(buf)
+		args, size, err = parseInline(buf)
+		return append(dst, args...), size, err
 	}
 	if p.checked > 0 {
-		if complete, err := p.scanBulks(buf, p.checked, p.remaining, limits, false); complete == 0 {
-			return nil, 0, err
+		if _, end, err := p.scanBulks(dst, buf, p.checked, p.remaining, limits); end == 0 {
+			return dst, 0, err
 		}
 		p.checked = 0
 	}
@@ -65,67 +62,53 @@ func (p *Parser) Parse(buf []byte, limits Limits) (args [][]byte, size int, err 
 	count, pos, ok := readLength(buf, 0)
 	switch {
 	case pos == 0 && len(buf) > maxLine:
-		return nil, 0, ProtocolError("too big mbulk count string")
+		return dst, 0, ProtocolError("too big mbulk count string")
 	case pos == 0:
-		return nil, 0, nil
+		return dst, 0, nil
 	case !ok || count > math.MaxInt32:
-		return nil, 0, ProtocolError("invalid multibulk length")
+		return dst, 0, ProtocolError("invalid multibulk length")
 	case limits.BeforeAuth && count > maxArgsBeforeAuth:
-		return nil, 0, ProtocolError("unauthenticated multibulk length")
+		return dst, 0, ProtocolError("unauthenticated multibulk length")
 	}
-	if cap(p.args) > keptArgs {
-		p.args = nil
+	if args, size, err = p.scanBulks(dst, buf, pos, count, limits); size == 0 {
+		return dst, 0, err
 	}
-	p.args = p.args[:0]
-	size, err = p.scanBulks(buf, pos, count, limits, true)
-	if size == 0 {
-		return nil, 0, err
-	}
-	return p.args, size, nil
+	return args, size, nil
 }
 
-// Release drops the parser's references into the last buffer, so that a large
-// one can be collected.
-func (p *Parser) Release() {
-	clear(p.args[:cap(p.args)])
-}
-
-// scanBulks walks count bulk strings from pos and returns where they end, or 0.
-func (p *Parser) scanBulks(buf []byte, pos int, count int64, limits Limits, collect bool) (int, error) {
+// scanBulks appends count bulk strings from pos on and returns where they end, or 0.
+func (p *Parser) scanBulks(args [][]byte, buf []byte, pos int, count int64, limits Limits) ([][]byte, int, error) {
 	for ; count > 0 && pos < len(buf); count-- {
 		if buf[pos] != '$' {
-			return 0, ProtocolError(fmt.Sprintf("expected '$', got '%c'", buf[pos]))
+			return nil, 0, ProtocolError(fmt.Sprintf("expected '$', got '%s'", buf[pos:pos+1]))
 		}
 		length, start, ok := readLength(buf, pos)
 		if start == 0 {
 			if len(buf)-pos > maxLine {
-				return 0, ProtocolError("too big bulk count string")
+				return nil, 0, ProtocolError("too big bulk count string")
 			}
 			break
 		}
 		if !ok || length < 0 || length > limits.MaxBulk {
-			return 0, ProtocolError("invalid bulk length")
+			return nil, 0, ProtocolError("invalid bulk length")
 		}
 		if limits.BeforeAuth && length > maxBulkBeforeAuth {
-			return 0, ProtocolError("unauthenticated bulk length")
+			return nil, 0, ProtocolError("unauthenticated bulk length")
 		}
 		if length > int64(len(buf)-start-2) {
 			break
 		}
 		end := start + int(length)
 		if buf[end] != '\r' || buf[end+1] != '\n' {
-			return 0, ProtocolError("expected CRLF after a bulk string")
+			return nil, 0, ProtocolError("expected CRLF after a bulk string")
 		}
-		if collect {
-			p.args = append(p.args, buf[start:end:end])
-		}
-		pos = end + 2
+		args, pos = append(args, buf[start:end:end]), end+2
 	}
 	if count > 0 {
 		p.checked, p.remaining = pos, count
-		return 0, nil
+		return nil, 0, nil
 	}
-	return pos, nil
+	return args, pos, nil
 }
 
 // readLength reads the number after the type byte at pos. next is where the

@@ -135,6 +135,14 @@ func (db *DB) storeEdit(key []byte, collection value.Collection) (emptied bool) 
 	return false
 }
 
+// ExpireFields removes up to limit fields that expire before now from a hash
+// that has expiring fields, and the key too if they were its last.
+func (db *DB) ExpireFields(key []byte, now int64, limit int) (fields [][]byte, emptied bool) {
+	hash := db.boxOf(db.keys.record(*db.prepare(key).slot)).collection.(value.FieldExpirer)
+	fields = hash.RemoveExpired(now, limit)
+	return fields, db.storeEdit(key, hash)
+}
+
 // recycleWrappers keeps those that are still packed. Any other has outgrown its
 // wrapper role and may now be a stored collection.
 func (ks *Keyspace) recycleWrappers() {

@@ -6,6 +6,8 @@
 package keyspace
 
 import (
+	"slices"
+
 	"github.com/holdfast-kv/holdfast/core/internal/arena"
 	"github.com/holdfast-kv/holdfast/core/internal/value"
 )
@@ -61,6 +63,9 @@ func (ks *Keyspace) Databases() int { return len(ks.dbs) }
 // DB returns the present content of a database. Flush and Swap change which
 // that is, so it must not be kept between commands.
 func (ks *Keyspace) DB(index int) *DB { return ks.dbs[index] }
+
+// IndexOf returns the present number of a database.
+func (ks *Keyspace) IndexOf(db *DB) int { return slices.Index(ks.dbs, db) }
 
 // Count counts the keys of an index in all databases.
 func (ks *Keyspace) Count(index Index) int {

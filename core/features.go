@@ -1,0 +1,11 @@
+package core
+
+import (
+	"github.com/holdfast-kv/holdfast/core/internal/commands/strs"
+	"github.com/holdfast-kv/holdfast/core/internal/engine"
+)
+
+// commandFamilies need nothing but the engine.
+var commandFamilies = []func(*engine.Engine){
+	strs.Register,
+}

@@ -1,0 +1,121 @@
+package engine
+
+import (
+	"crypto/sha256"
+	"crypto/subtle"
+	"time"
+
+	"github.com/holdfast-kv/holdfast/core/config"
+)
+
+// Hooks are where features attach to the engine. All run on the executor. Those
+// on the command path are paid for by every command, so they must return quickly
+// when their feature is not in use.
+type Hooks struct {
+	BeforeCommand, AfterCommand []func(c *Call)
+	// KeyChanged follows each change to a key. by is nil for expiry and eviction.
+	KeyChanged []func(by *Client, db int, key []byte)
+	// KeyEvent gets the keyspace events of the classes in Engine.EventClasses.
+	KeyEvent func(class EventClass, event string, db int, key []byte)
+	// Flushed follows FLUSHDB, and FLUSHALL when all is set.
+	Flushed []func(c *Call, all bool)
+	// Replaced follows a load that has put another dataset in place.
+	Replaced []func()
+
+	ClientClosed, ClientReset []func(c *Client)
+	// DescribeClient adds a feature's fields, such as "sub", to a line of CLIENT LIST.
+	DescribeClient []func(c *Client, fields map[string]string)
+
+	// ConfigChanged applies Engine.Config after CONFIG SET. On an error the old
+	// configuration is put back, and the hooks run again.
+	ConfigChanged []func(old *config.Config) error
+	StatsReset    []func()
+
+	// Tick runs hz times a second.
+	Tick []func()
+	// BeforeFlush runs once a round, after commands and before the log is written.
+	BeforeFlush []func()
+	// Background does a slice of long work once a round, stopping at deadline.
+	// While any reports more, the loop does not sleep.
+	Background []func(deadline time.Time) (more bool)
+}
+
+// EventClass is a set of the classes of notify-keyspace-events.
+type EventClass uint16
+
+// The classes of keyspace event.
+const (
+	EventGeneric EventClass = 1 << iota
+	EventString
+	EventList
+	EventSet
+	EventHash
+	EventZSet
+	EventExpired
+	EventEvicted
+	EventStream
+	EventKeyMiss
+	EventNew
+)
+
+// Notify publishes a keyspace event, if anyone wants its class.
+func (e *Engine) Notify(class EventClass, event string, db int, key []byte) {
+	if e.EventClasses&class != 0 && !e.Loading {
+		e.Hooks.KeyEvent(class, event, db, key)
+	}
+}
+
+func (e *Engine) keyChanged(by *Client, db int, key []byte, expired bool) {
+	if len(e.watchers) > 0 {
+		e.breakWatches(db, key, expired)
+	}
+	if len(e.waiting.queues) > 0 {
+		if queue := e.waiting.queues[dbKey{db, string(key)}]; queue != nil {
+			e.waiting.markReady(queue)
+		}
+	}
+	for _, hook := range e.Hooks.KeyChanged {
+		hook(by, db, key)
+	}
+}
+
+// DatasetReplaced tells all who watch, cache or wait for keys that a load has
+// put another dataset in place.
+func (e *Engine) DatasetReplaced() {
+	for _, clients := range e.watchers {
+		for client := range clients {
+			client.watchBroken = true
+		}
+	}
+	for _, queue := range e.waiting.queues {
+		e.waiting.markReady(queue)
+	}
+	for _, hook := range e.Hooks.Replaced {
+		hook()
+	}
+}
+
+// Access decides who may connect and what they may run.
+type Access interface {
+	// OpenToAll reports whether a connection is the default user without AUTH.
+	OpenToAll() bool
+	// Authenticate checks a password, and returns ErrWrongPass for a bad one.
+	// The caller then makes the client that user.
+	Authenticate(c *Call, user string, password []byte) error
+	// Authorize is asked before each command, and again inside EXEC.
+	Authorize(c *Call) error
+}
+
+// passwordAccess knows only the default user and requirepass.
+type passwordAccess struct{ engine *Engine }
+
+func (a passwordAccess) OpenToAll() bool       { return a.engine.Config.RequirePass == "" }
+func (a passwordAccess) Authorize(*Call) error { return nil }
+
+func (a passwordAccess) Authenticate(_ *Call, user string, password []byte) error {
+	given, wanted := sha256.Sum256(password), sha256.Sum256([]byte(a.engine.Config.RequirePass))
+	if user != DefaultUser || !a.OpenToAll() && subtle.ConstantTimeCompare(given[:], wanted[:]) != 1 {
+		return ErrWrongPass
+	}
+	return nil
+}
