@@ -1,6 +1,8 @@
 package core
 
 import (
+	"github.com/holdfast-kv/holdfast/core/internal/commands/hashes"
+	"github.com/holdfast-kv/holdfast/core/internal/commands/sets"
 	"github.com/holdfast-kv/holdfast/core/internal/commands/strs"
 	"github.com/holdfast-kv/holdfast/core/internal/engine"
 )
@@ -8,4 +10,6 @@ import (
 // commandFamilies need nothing but the engine.
 var commandFamilies = []func(*engine.Engine){
 	strs.Register,
+	hashes.Register,
+	sets.Register,
 }

@@ -176,8 +176,9 @@ func TestEveryFieldCanBeDrawnOrScanned(t *testing.T) {
 			return func(field, val []byte) { m[string(field)] = entry{val: string(val)} }
 		}
 		drawn, sampled, scanned := model{}, model{}, model{}
-		for field, val := range h.Draws(50 * n) {
-			into(drawn)(field, val)
+		draw := h.Drawer()
+		for range 50 * n {
+			into(drawn)(draw())
 		}
 		for range 20 * n {
 			sample := model{}

@@ -1,32 +1,18 @@
 package hash
 
 import (
-	"iter"
 	"math/rand/v2"
 
 	"github.com/holdfast-kv/holdfast/core/internal/listpack"
 )
 
-// Draws yields count fields, each drawn afresh from the whole hash, which must
-// not be empty.
-func (h *Hash) Draws(count int) iter.Seq2[[]byte, []byte] {
-	return func(yield func(field, val []byte) bool) {
-		var draw func() (field, val []byte)
-		if h.table != nil {
-			draw = h.table.Random
-		} else {
-			draw = h.listpackDrawer()
-		}
-		for range count {
-			if !yield(draw()) {
-				return
-			}
-		}
+// Drawer returns a function that draws a field afresh from the whole hash at each
+// call. The hash must not be empty, or change meanwhile.
+func (h *Hash) Drawer() func() (field, val []byte) {
+	if h.table != nil {
+		return h.table.Random
 	}
-}
-
-// listpackDrawer walks the listpack once, so that each draw need not.
-func (h *Hash) listpackDrawer() func() (field, val []byte) {
+	// The listpack is walked once, so that each draw need not.
 	positions := make([]int, 0, h.Len())
 	for p := listpack.First(h.pairs); p != listpack.None; p = listpack.Next(h.pairs, listpack.Next(h.pairs, p)) {
 		positions = append(positions, p)

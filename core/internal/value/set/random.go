@@ -37,17 +37,16 @@ func (s *Set) Sample(count int, visit func(member []byte)) {
 	}
 }
 
-// Pop removes count random members, or all if there are no more, and appends
-// them to popped. They stay good whatever happens to the set.
-func (s *Set) Pop(popped [][]byte, count int) [][]byte {
-	var scratch listpack.Scratch
-	for range min(count, s.Len()) {
-		member := s.Random(&scratch)
-		if s.table == nil {
-			member = bytes.Clone(member)
-		}
-		s.Remove(member)
-		popped = append(popped, member)
+// Pop removes and returns a random member, which stays good whatever happens to
+// the set. The set must not be empty.
+func (s *Set) Pop() []byte {
+	var member []byte
+	if s.table != nil {
+		member, _ = s.table.Random()
+	} else {
+		var scratch listpack.Scratch
+		member = bytes.Clone(s.Random(&scratch))
 	}
-	return popped
+	s.Remove(member)
+	return member
 }

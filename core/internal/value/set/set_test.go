@@ -77,13 +77,10 @@ func TestAgainstModelInLentMemoryWithClonesReadConcurrently(t *testing.T) {
 				delete(want, member)
 			case op < 19:
 				ok = s.Has([]byte(member)) == had
-			default:
-				count := rng.IntN(4)
-				left := max(len(want)-count, 0)
-				for _, popped := range s.Pop(nil, count) {
-					delete(want, string(popped))
-				}
-				ok = len(want) == left
+			case len(want) > 0:
+				member = string(s.Pop())
+				ok = want[member]
+				delete(want, member)
 			}
 			if !ok {
 				t.Fatalf("seed %d, step %d: wrong answer about %q", seed, step, member)
