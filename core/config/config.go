@@ -177,13 +177,15 @@ type Config struct {
 	fieldless map[string]any
 	// places says where each directive that was given got its last value.
 	places map[string]Place
+	// fromEnv marks the directives whose value came from the environment.
+	fromEnv map[string]bool
 	// startDir is what relative paths in File were resolved against.
 	startDir string
 }
 
 // Default returns the configuration of a server started with no file and no arguments.
 func Default() *Config {
-	c := &Config{fieldless: map[string]any{}, places: map[string]Place{}}
+	c := &Config{fieldless: map[string]any{}, places: map[string]Place{}, fromEnv: map[string]bool{}}
 	for _, d := range table {
 		d.reset(c)
 	}
@@ -196,6 +198,7 @@ func (c *Config) Clone() *Config {
 	clone.Notes = slices.Clone(c.Notes)
 	clone.fieldless = maps.Clone(c.fieldless)
 	clone.places = maps.Clone(c.places)
+	clone.fromEnv = maps.Clone(c.fromEnv)
 	for _, d := range table {
 		if d.field != nil {
 			unshare(d.fieldOf(&clone))

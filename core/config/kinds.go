@@ -35,6 +35,8 @@ type kind struct {
 	// parse must not change old.
 	parse func(old any, args []string, at Place) (any, error)
 	lines func(value any) [][]string
+	// clear, if set, are the arguments that undo earlier lines.
+	clear []string
 	// redact, if set, takes the secrets out of a line for CONFIG GET.
 	redact func(args []string) []string
 }

@@ -48,7 +48,7 @@ var savePoints = func() kind {
 		}
 		return lines
 	})
-	k.cumulative = true
+	k.cumulative, k.clear = true, []string{""}
 	return k
 }()
 
@@ -97,29 +97,33 @@ func isAlphanumeric(r rune) bool {
 	return r >= 'a' && r <= 'z' || r >= 'A' && r <= 'Z' || r >= '0' && r <= '9'
 }
 
-var primary = compound("HOST PORT",
-	func(_ Address, args []string, _ Place) (Address, error) {
-		if len(args) != 2 {
-			return Address{}, errArgumentCount
-		}
-		if strings.EqualFold(args[0], "no") && strings.EqualFold(args[1], "one") {
-			return Address{}, nil
-		}
-		port, err := strconv.ParseUint(args[1], 10, 16)
-		if err != nil {
-			return Address{}, errors.New("Invalid master port")
-		}
-		if !isHost(args[0]) {
-			return Address{}, fmt.Errorf("%.60q is not a host", args[0])
-		}
-		return Address{args[0], int(port)}, nil
-	},
-	func(a Address) [][]string {
+var primary = func() kind {
+	k := compound("HOST PORT", parsePrimary, func(a Address) [][]string {
 		if a.Host == "" {
 			return nil
 		}
 		return [][]string{{a.Host, strconv.Itoa(a.Port)}}
 	})
+	k.clear = []string{"no", "one"}
+	return k
+}()
+
+func parsePrimary(_ Address, args []string, _ Place) (Address, error) {
+	if len(args) != 2 {
+		return Address{}, errArgumentCount
+	}
+	if strings.EqualFold(args[0], "no") && strings.EqualFold(args[1], "one") {
+		return Address{}, nil
+	}
+	port, err := strconv.ParseUint(args[1], 10, 16)
+	if err != nil {
+		return Address{}, errors.New("Invalid master port")
+	}
+	if !isHost(args[0]) {
+		return Address{}, fmt.Errorf("%.60q is not a host", args[0])
+	}
+	return Address{args[0], int(port)}, nil
+}
 
 var outputLimits = compound("CLASS HARD SOFT SECONDS ...", parseOutputLimits, func(limits OutputLimits) [][]string {
 	line := func(class string, limit OutputLimit) []string {
