@@ -1,0 +1,62 @@
+package main
+
+import (
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/holdfast-kv/holdfast/core/config"
+)
+
+func newCheckConfigCommand() *cobra.Command {
+	var show []string
+	command := &cobra.Command{
+		Use:   "check-config FILE",
+		Short: "Check a configuration file without serving",
+		Long: `Check a configuration file without serving.
+
+The file, its includes and the HOLDFAST_* variables are read as at a start.
+Each fault is named with its file and line, and the exit code is then 1.
+FILE may be "-" for standard input.`,
+		Example: `  holdfast check-config /etc/redis/redis.conf
+  holdfast check-config redis.conf --show 'append*' --show save`,
+		Args: cobra.ExactArgs(1),
+		RunE: func(command *cobra.Command, args []string) error {
+			cfg, err := config.Load(args, command.InOrStdin())
+			if err != nil {
+				return err
+			}
+			if err := checkConfig(cfg); err != nil {
+				return err
+			}
+			for _, note := range cfg.Notes {
+				fmt.Fprintln(command.ErrOrStderr(), "note:", note)
+			}
+			// The folder may be yet to come, or on another machine.
+			if err := cfg.CheckDir(); err != nil {
+				fmt.Fprintf(command.ErrOrStderr(), "warning: %v; a server cannot start until that is mended\n", err)
+			}
+			for _, setting := range cfg.Get(show...) {
+				fmt.Fprintf(command.OutOrStdout(), "%s %q\n", setting.Name, setting.Value)
+			}
+			if len(show) == 0 {
+				fmt.Fprintln(command.OutOrStdout(), args[0]+": OK")
+			}
+			return nil
+		},
+	}
+	command.Flags().StringArrayVar(&show, "show", nil, "print the directives that match `PATTERN`, as CONFIG GET would")
+	return command
+}
+
+// checkConfig has each feature check its own directives, without side effects.
+func checkConfig(cfg *config.Config) error {
+	for _, check := range configChecks {
+		if err := check(cfg); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+var configChecks = []func(*config.Config) error{}
