@@ -8,7 +8,12 @@ import (
 	"math"
 )
 
-const readBuffer = 256 << 10
+// The buffer doubles from the first size to the second, so that a short log is
+// cheap to read and a long one takes few calls.
+const (
+	firstBuffer = 4 << 10
+	fullBuffer  = 256 << 10
+)
 
 // FormatError says where and why a log cannot be read.
 type FormatError struct {
@@ -231,8 +236,8 @@ func (r *Reader) fill() error {
 		r.discard(r.base, r.buf[:r.start])
 	}
 	room := r.buf[:cap(r.buf)]
-	if len(kept) >= len(room)/2 {
-		room = make([]byte, max(2*len(room), r.firstBufferSize()))
+	if len(kept) >= len(room)/2 || len(room) < fullBuffer && len(r.buf) == len(room) {
+		room = make([]byte, max(2*len(room), firstBuffer))
 	}
 	n := copy(room, kept)
 	r.base += int64(r.start)
@@ -245,10 +250,6 @@ func (r *Reader) fill() error {
 	}
 	r.buf = room[:n]
 	return nil
-}
-
-func (r *Reader) firstBufferSize() int {
-	return int(min(readBuffer, max(r.limit-r.base, sectorSize)))
 }
 
 func (r *Reader) torn(end int64) error {

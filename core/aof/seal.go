@@ -118,8 +118,11 @@ func (s *SealWriter) Write(commands []byte) (int, error) {
 	return len(commands), s.flush("")
 }
 
-// Close writes the last seal. It does not close the underlying writer.
-func (s *SealWriter) Close() error { return s.flush(closeLine) }
+// Close ends the sealed data. It does not close the underlying writer.
+func (s *SealWriter) Close() error {
+	// The seal of an empty span calls all before it synced.
+	return s.flush(string(span{}.appendSeal(nil, 0)) + closeLine)
+}
 
 func (s *SealWriter) flush(trailer string) error {
 	if !s.opened {

@@ -10,7 +10,7 @@ import (
 	"github.com/holdfast-kv/holdfast/plugins/sdk/disk"
 )
 
-const copyBuffer = 1 << 20
+const copyBuffer = 256 << 10
 
 // dumpStrategy is rdb. It never changes the files of an AOF, which may belong
 // to another server.

@@ -231,10 +231,12 @@ func (s store) removeUnused(abandoned func(name string) bool) error {
 }
 
 func (s store) removeLogTemps() {
-	err := disk.RemoveTemps(s.fs, s.folder(), func(name string) bool {
+	owned := func(name string) bool {
 		name, _, _ = strings.Cut(name, "."+cutReason+"-")
 		_, isPart := s.partSeq(name)
-		return isPart || slices.Contains([]string{s.manifestPath(), s.notesPath(), s.inFolder(s.AppendFilename)}, s.inFolder(name))
-	})
+		suffix, named := strings.CutPrefix(name, s.AppendFilename)
+		return isPart || named && (suffix == "" || suffix == aof.ManifestSuffix || suffix == notesSuffix)
+	}
+	err := errors.Join(disk.RemoveTemps(s.fs, s.folder(), owned), disk.RemoveTemps(s.fs, s.Dir, owned))
 	s.warnIf(err, "Could not remove an unfinished AOF file")
 }
