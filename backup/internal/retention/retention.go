@@ -93,3 +93,22 @@ func Collapsed(before, after int64, percent int) bool {
 	lost := before - after
 	return float64(lost)*100 > float64(before)*float64(percent) && (lost > noise || after == 0)
 }
+
+// DecideBases takes the bases of one stream, oldest first. A base goes only when
+// a later good one already serves the oldest second that is kept.
+func DecideBases(bases []Backup, keepFor time.Duration, now time.Time) []Decision {
+	decisions := make([]Decision, len(bases))
+	superseded := false
+	for i := len(bases) - 1; i >= 0; i-- {
+		switch b := bases[i]; {
+		case b.Hold != "":
+			decisions[i] = Decision{true, "held: " + b.Hold}
+		case superseded:
+			decisions[i] = Decision{false, "a later base covers all of keep-for=" + format(keepFor)}
+		default:
+			decisions[i] = Decision{true, "needed for keep-for=" + format(keepFor)}
+		}
+		superseded = superseded || bases[i].Damage == "" && !bases[i].Time.After(now.Add(-keepFor))
+	}
+	return decisions
+}

@@ -61,3 +61,17 @@ func TestCollapsed(t *testing.T) {
 		t.Error("nothing falls by more than 100%")
 	}
 }
+
+func TestEveryKeptSecondKeepsItsBase(t *testing.T) {
+	start := time.Unix(1_800_000_000, 0)
+	bases := []Backup{{Time: start}, {Time: start.Add(10 * time.Hour)}, {Time: start.Add(20 * time.Hour), Damage: "missing"}, {Time: start.Add(30 * time.Hour)}}
+	for nowHour, want := range map[int]string{30: ".KKK", 14: "KKKK", 15: ".KKK", 34: ".KKK", 35: "...K", 9000: "...K"} {
+		got := ""
+		for _, d := range DecideBases(bases, 5*time.Hour, start.Add(time.Duration(nowHour)*time.Hour)) {
+			got += map[bool]string{true: "K", false: "."}[d.Keep]
+		}
+		if got != want {
+			t.Errorf("at hour %d: got %s, want %s", nowHour, got, want)
+		}
+	}
+}

@@ -1,0 +1,231 @@
+package stream
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io"
+	"path/filepath"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/holdfast-kv/holdfast/backup/internal/catalog"
+	"github.com/holdfast-kv/holdfast/backup/internal/spool"
+	"github.com/holdfast-kv/holdfast/backup/internal/timeline"
+	"github.com/holdfast-kv/holdfast/plugins/sdk"
+)
+
+// window is one base and its log, on their way to the target.
+type window struct {
+	*outbox
+	// record has the instance from the start. The rest is for the base's uploader.
+	record catalog.Record
+	// unfollow ends the log with a stopCause.
+	unfollow context.CancelCauseFunc
+	caughtUp atomic.Bool
+
+	// These are set, under the stream's lock, when the base is on the target.
+	id       string
+	baseTime time.Time
+	baseSize int64
+}
+
+type stopCause string
+
+func (c stopCause) Error() string { return string(c) }
+
+func (w *window) stop(reason string) { w.unfollow(stopCause(reason)) }
+
+// wantsNewBase is never true while nothing is written, so an idle server uploads nothing.
+func (w *window) wantsNewBase(every time.Duration, now time.Time) bool {
+	length := w.length.Load()
+	return length > 0 && now.Sub(w.baseTime) >= every || length > max(longLog, 2*w.baseSize)
+}
+
+// base is a snapshot that is ready to upload.
+type base struct {
+	file *spool.File
+	at   time.Time
+	keys int64
+	// size is before compression.
+	size int64
+}
+
+// begin starts a window. The caller holds the stream's lock.
+func (s *Stream) begin(author catalog.Record) *window {
+	w := &window{outbox: newOutbox(s.Folder.FS, filepath.Join(s.dir, rand.Text()[:10]), &s.limits), record: author}
+	w.record.Schedule = catalog.Stream
+	var following context.Context
+	following, w.unfollow = context.WithCancelCause(s.shipping)
+	s.windows = append(s.windows, w)
+	inTrouble := s.alerted
+	s.workers.Go(func() {
+		defer s.forget(w)
+		// A snapshot is too dear to take for a target that is known to be down.
+		if inTrouble && !s.persist(following, w.dir, func() error {
+			_, err := s.Store.Target.List(following, catalog.Prefix(catalog.Stream, author.Instance))
+			return err
+		}) {
+			s.ended(w, timeline.Stopped, nil)
+			return
+		}
+		s.run(following, w)
+	})
+	return w
+}
+
+func (s *Stream) forget(w *window) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.windows = slices.DeleteFunc(s.windows, func(other *window) bool { return other == w })
+}
+
+func (s *Stream) run(following context.Context, w *window) {
+	// A base is worth uploading only while its log goes on, or as a shutdown's last word.
+	uploading, giveUp := context.WithCancel(s.shipping)
+	defer giveUp()
+	snapshot, snapshotWriter := io.Pipe()
+	var b base
+	followed := make(chan struct{})
+	go func() {
+		defer close(followed)
+		err := w.fs.Mkdir(w.dir, 0o700)
+		if err == nil {
+			err = s.Follow(following, snapshotWriter, func(at time.Time, keys int64) {
+				b.at, b.keys = at, keys
+				_ = snapshotWriter.Close()
+			}, w.append)
+		}
+		reason := timeline.Gap
+		switch cause, stopped := errors.AsType[stopCause](context.Cause(following)); {
+		case stopped:
+			reason, err = string(cause), nil
+		case err == nil:
+			reason = timeline.Shutdown
+		case errors.Is(err, ErrReplaced):
+			reason, err = timeline.Replaced, nil
+		}
+		w.finish(reason, time.Now())
+		if wasNext := s.ended(w, reason, err); wasNext || reason != timeline.Shutdown {
+			giveUp()
+		}
+		snapshotWriter.CloseWithError(errors.New("the log ended before its base was complete"))
+	}()
+
+	var err error
+	b.file, err = spool.Write(s.Folder.FS, s.Folder.Path, func(out io.Writer) error {
+		return s.Encoder.Encode(out, func(out io.Writer) (err error) {
+			b.size, err = io.Copy(out, snapshot)
+			return err
+		})
+	})
+	stored := false
+	if err != nil {
+		snapshot.CloseWithError(err)
+		w.unfollow(err)
+	} else {
+		stored = s.persist(uploading, w.dir, func() error { return s.storeBase(uploading, w, b) })
+		b.file.Close()
+	}
+	if stored {
+		s.ship(w)
+	}
+	<-followed
+	if !stored {
+		w.remove()
+	}
+}
+
+// ended takes a window's log out of service. err is why writes are being missed.
+func (s *Stream) ended(w *window, reason string, err error) (wasNext bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if wasNext = s.next == w; !wasNext {
+		s.current = s.next
+	}
+	s.next = nil
+	// Names carry whole seconds, so the next base waits for a second of its own.
+	s.notBefore = time.Now().Truncate(time.Second).Add(time.Second)
+	if reason == timeline.Shutdown {
+		s.notBefore = time.Now().Add(time.Minute)
+	}
+	if err == nil || s.shipping.Err() != nil {
+		return wasNext
+	}
+	if w.id == "" && !errors.Is(err, errBudget) { // snapshots fail, and should not be tried in a tight loop
+		s.notBefore = time.Now().Add(2 * longestPause)
+	}
+	switch {
+	case wasNext:
+		s.notBefore = time.Now().Add(time.Minute)
+		s.Log.Warn("Continuous backup could not start a new base, and goes on with the old one", "target", s.Target, "error", err)
+	case w.id != "" || !s.alerted:
+		s.gaps++
+		s.alerted = true
+		s.alert("gap", fmt.Sprintf("continuous backup has a gap from %s until its next base: %v", timeline.Moment(time.Now()), err))
+	}
+	return wasNext
+}
+
+func (s *Stream) storeBase(ctx context.Context, w *window, b base) error {
+	record := w.record
+	record.Time, record.Keys = b.at, b.keys
+	// A quick restart can start two windows within a second. Dating this one later
+	// is safe: its log says when each write came, and no restore starts before it.
+	for {
+		listing, err := s.Store.List(ctx, record.ID())
+		if err != nil {
+			return err
+		}
+		if len(listing.Backups) == 0 || listing.Backups[0].Writer == record.Writer && listing.Backups[0].SHA256 == b.file.SHA256 && len(listing.Others) == 0 {
+			break
+		}
+		record.Time = record.Time.Truncate(time.Second).Add(time.Second)
+		select {
+		case <-time.After(min(time.Until(record.Time), time.Second)):
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+	if _, err := s.Store.Add(ctx, record, b.file, s.Encoder.Suffix()); err != nil {
+		return err
+	}
+	w.note(idFile, []byte(record.ID()))
+	s.Log.Info("Continuous backup has a new base", "id", record.ID(), "target", s.Target, "bytes", b.file.Size, "keys", b.keys)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	w.id, w.baseTime, w.baseSize = record.ID(), record.Time, b.size
+	if s.current == w {
+		s.exposedSince = time.Time{}
+	}
+	s.prunedAt = time.Time{}
+	return nil
+}
+
+// resume ships the outbox that an earlier process left in dir.
+func (s *Stream) resume(dir string) {
+	w := &window{outbox: newOutbox(s.Folder.FS, dir, &s.limits)}
+	if w.id = w.recover(); sdk.CheckName(w.id) != nil {
+		w.remove()
+		return
+	}
+	s.mu.Lock()
+	s.windows = append(s.windows, w)
+	s.mu.Unlock()
+	s.workers.Go(func() {
+		defer s.forget(w)
+		var listing catalog.Listing
+		switch {
+		case !s.persist(s.shipping, dir, func() (err error) {
+			listing, err = s.Store.List(s.shipping, w.id)
+			return err
+		}):
+		case len(listing.Backups) == 0: // pruned, or the target is another one now
+			w.remove()
+		default:
+			s.ship(w)
+		}
+	})
+}
