@@ -1,0 +1,151 @@
+package backup
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"github.com/holdfast-kv/holdfast/backup/internal/calendar"
+	"github.com/holdfast-kv/holdfast/backup/internal/install"
+	"github.com/holdfast-kv/holdfast/backup/internal/state"
+	"github.com/holdfast-kv/holdfast/core/rdb"
+	"github.com/holdfast-kv/holdfast/plugins/sdk/disk"
+)
+
+// RestoreRequest says what to restore, and where. By default that is the latest
+// state that any target holds.
+type RestoreRequest struct {
+	// To is the data folder to fill. The file names are the configuration's.
+	To string
+	// Force sets aside the data that To holds.
+	Force bool
+	// AsCopy leaves the restored data to start a backup history of its own.
+	AsCopy bool
+
+	// AOF, if set, is a local file, manifest or folder to read instead of the targets.
+	AOF              string
+	Target, Instance string
+	// ID names one backup, or one window of continuous backup.
+	ID string
+	// At keeps the writes up to and including this moment.
+	At time.Time
+	// BeforeCommand keeps what precedes the last command of this name.
+	BeforeCommand string
+
+	Keys     KeyFiles
+	Progress Progress
+}
+
+// Restored describes what a restore has put in place.
+type Restored struct {
+	// Source is the ID of a backup or a window, or the path of an AOF.
+	Source   string `json:"source"`
+	Target   string `json:"target,omitempty"`
+	Instance string `json:"instance,omitempty"`
+	// Time is that of the snapshot, or of the last write that was replayed, if known.
+	Time time.Time `json:"time,omitzero"`
+	Keys int       `json:"keys"`
+	// Expired counts the keys that a server will drop as it loads them.
+	Expired int `json:"expired"`
+	// SetAside is the folder that holds what was replaced.
+	SetAside string `json:"set_aside,omitempty"`
+	// Notes are what the operator should know before relying on the data.
+	Notes []string `json:"notes,omitempty"`
+}
+
+// ParseTime reads RFC 3339, a local date and time, or a duration followed by
+// "ago". A time that is given to the second includes all of that second.
+func ParseTime(text string) (time.Time, error) { return calendar.ParseMoment(text, time.Now()) }
+
+// Restore fills a data folder. Nothing in the folder changes until all of the
+// data has been fetched and checked.
+func (a *Archive) Restore(ctx context.Context, request RestoreRequest) (Restored, error) {
+	to, err := filepath.Abs(request.To)
+	if err != nil {
+		return Restored{}, err
+	}
+	fsys := a.options.FS
+	folder := install.Folder{FS: fsys, Dir: to, DBFilename: a.cfg.DBFilename, AppendDirname: a.cfg.AppendDirname, AppendFilename: a.cfg.AppendFilename}
+	_, real := fsys.(disk.OS)
+	if real {
+		claim, err := folder.Claim(a.cfg.File == "")
+		if err != nil {
+			return Restored{}, err
+		}
+		defer claim.Release()
+	}
+	if old, err := folder.DataFiles(); err != nil {
+		return Restored{}, err
+	} else if len(old) > 0 && !request.Force {
+		return Restored{}, fmt.Errorf("%s already has data (%s); --force sets it aside", to, strings.Join(old, ", "))
+	}
+	recipe, err := a.prepare(ctx, request, to)
+	if err != nil {
+		return Restored{}, err
+	}
+	defer recipe.close()
+	recipe.SetAside, err = folder.Install(func(w io.Writer) error { return a.produce(ctx, recipe, w) })
+	if err != nil {
+		if recipe.SetAside != "" {
+			err = fmt.Errorf("%w; the old files are in %s", err, recipe.SetAside)
+		}
+		return Restored{}, err
+	}
+	// Last, because data without its instance name merely starts a new history,
+	// while a name without its data would rotate the good backups away.
+	if recipe.Instance != "" && !request.AsCopy {
+		err = inherit(state.In(fsys, to, a.cfg.DBFilename), recipe.Restored)
+	}
+	if real {
+		err = errors.Join(err, folder.HandOver())
+	}
+	if err != nil {
+		return recipe.Restored, fmt.Errorf("the data is in place, but: %w", err)
+	}
+	return recipe.Restored, nil
+}
+
+// inherit makes a folder carry on the backup history that its data came from.
+func inherit(folder state.Folder, from Restored) error {
+	if own, err := folder.Instance(); err == nil && own == from.Instance {
+		return nil
+	}
+	if err := folder.SetInstance(from.Instance); err != nil {
+		return err
+	}
+	return folder.SetProgress(map[string]state.Progress{state.Restored: {Covered: from.Time}})
+}
+
+// produce writes a recipe's RDB stream to w, and checks it as a load would.
+func (a *Archive) produce(ctx context.Context, r *recipe, w io.Writer) error {
+	check := func(snapshot io.Reader) error {
+		copied := io.TeeReader(snapshot, w)
+		summary, err := rdb.Verify(copied, a.now().UnixMilli())
+		if r.Keys, r.Expired = summary.Keys, summary.Expired; err == nil {
+			_, err = io.Copy(io.Discard, copied)
+		}
+		return err
+	}
+	if r.log == nil {
+		return r.withSnapshot(check)
+	}
+	return r.withSnapshot(func(snapshot io.Reader) error {
+		replayed, writer := io.Pipe()
+		finished := make(chan error)
+		go func() {
+			err := a.options.Replay(ctx, snapshot, r.log, writer)
+			writer.CloseWithError(err)
+			finished <- err
+		}()
+		err := check(replayed)
+		replayed.CloseWithError(err)
+		if replayErr := <-finished; replayErr != nil {
+			return replayErr
+		}
+		return err
+	})
+}
