@@ -1,6 +1,6 @@
 // Package dataset reads all that a server holds through ordinary commands, in a
 // form that does not depend on encodings, so that tests can compare two servers
-// or two moments of one.
+// or two moments of one. It reads the command table too.
 package dataset
 
 import (
