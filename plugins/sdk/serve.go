@@ -41,7 +41,7 @@ func Serve(plugin any) {
 		os.Exit(1)
 	}
 	go dieWithServer()
-	slog.SetDefault(slog.New(slog.NewJSONHandler(os.Stderr, &slog.HandlerOptions{Level: slog.LevelDebug})))
+	slog.SetDefault(Logger())
 
 	goplugin.Serve(&goplugin.ServeConfig{
 		HandshakeConfig: goplugin.HandshakeConfig{
@@ -62,6 +62,16 @@ func Serve(plugin any) {
 	}
 	os.Exit(0)
 }
+
+// Logger returns a logger whose records appear in the server's log, at their
+// own level. It is for values that are made before [Serve] is called.
+func Logger() *slog.Logger {
+	return slog.New(slog.NewJSONHandler(standardError, &slog.HandlerOptions{Level: slog.LevelDebug}))
+}
+
+// standardError is the real one. go-plugin replaces os.Stderr with a route over
+// the connection, which loses the last lines before a crash.
+var standardError = os.Stderr
 
 // dieWithServer waits for the end of standard input, a pipe that only the server
 // holds open. It tidies nothing: the files may already be another server's.
