@@ -11,8 +11,9 @@ import (
 
 const (
 	timePrefix     = "#TS:"
-	openLine       = "#SEALED:1\r\n"
-	closeLine      = "#SEALED:END\r\n"
+	framePrefix    = "#SEALED:"
+	openLine       = framePrefix + "1\r\n"
+	closeLine      = framePrefix + "END\r\n"
 	sealPrefix     = "#S1:"
 	announcePrefix = "#S1+"
 

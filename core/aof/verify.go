@@ -131,7 +131,7 @@ func (v *verifier) annotation(line []byte) error {
 		v.open = string(line) == openLine
 		v.startSpan()
 		return err
-	case isSeal || hasFields || differsInOneByte(line, openLine) || differsInOneByte(line, closeLine):
+	case isSeal || hasFields || hasPrefix(line, framePrefix) || differsInOneByte(line, openLine) || differsInOneByte(line, closeLine):
 		v.changed(v.committed, v.r.Offset(), "a seal is damaged")
 	default:
 		if length, ok := numberAfter(line, announcePrefix); ok {

@@ -62,7 +62,7 @@ func TestEveryChangedByteIsCaught(t *testing.T) {
 				if r.Commands != sampleCommands {
 					t.Fatalf("%q at %d, after the last command, costs commands: %v", value, i, r.Fault)
 				}
-			case r.Fault.Tail || r.Good > int64(i) || !r.Fault.Checksum && i >= len("#SEALED:1\r\n"):
+			case r.Fault.Tail || i >= len("#SEALED:1\r\n") && (r.Good > int64(i) || !r.Fault.Checksum):
 				t.Fatalf("%q for %q at %d: good to %d, %+v", value, was, i, r.Good, *r.Fault)
 			}
 		}

@@ -138,9 +138,7 @@ func staleLogHolds(item string) func(*server) error {
 }
 
 var scenarios = []scenario{
-	{name: "idle rewrite", strategy: "hybrid", prepare: existingLog, work: func(s *server, strategy string) error {
-		return steps(starting(s, strategy), func() error { return s.rewrite(sdk.LeaseNext) })
-	}},
+	{name: "rewrite with a commit in doubt", strategy: "hybrid", prepare: existingLog, work: commitInDoubt},
 	{name: "first start", strategy: "hybrid", work: appendOnly},
 	{name: "append", strategy: "hybrid", prepare: existingLog, work: appendOnly},
 	{name: "append without seals", strategy: "aof", unsealed: true, work: saveAndRewrite},
@@ -188,6 +186,41 @@ var scenarios = []scenario{
 			return steps(starting(s, strategy), func() error { return failedRewrites(s, 2) }, s.stop)
 		},
 	},
+}
+
+// failAfterCommit fails the step that follows the replacing of the manifest.
+type failAfterCommit struct {
+	*disktest.FS
+	fired bool
+}
+
+var errInDoubt = errors.New("the sync after the commit failed")
+
+func (f *failAfterCommit) Rename(from, to string) error {
+	err := f.FS.Rename(from, to)
+	if err == nil && to == manifest && !f.fired {
+		f.fired = true
+		f.FailAt(f.Steps()+1, 1, errInDoubt)
+	}
+	return err
+}
+
+func commitInDoubt(s *server, strategy string) error {
+	fsys := s.fs.(*disktest.FS)
+	err := steps(starting(s, strategy), func() error {
+		return s.rewrite(sdk.LeaseNext, func() error {
+			s.fs = &failAfterCommit{FS: fsys}
+			return s.use(strategy)
+		})
+	})
+	if s.fs != disk.FS(fsys) {
+		s.fs = fsys
+		err = errors.Join(err, s.use(strategy))
+	}
+	if errors.Is(err, errInDoubt) {
+		return nil
+	}
+	return err
 }
 
 func switchLogOn(s *server, strategy string) error {
@@ -405,7 +438,7 @@ func TestRemovingAnyOneSyncIsCaught(t *testing.T) {
 		caught := func(scenarios []scenario, seeds uint64) bool {
 			return slices.ContainsFunc(scenarios, func(c scenario) bool { return c.needsSync(t, site, seeds) })
 		}
-		if all := users[site]; !caught(all[:1], 12) && !caught(all[len(all)-1:], 3) && !caught(all[:1], 100) && !caught(all, 40) {
+		if all := users[site]; !caught(all[:1], 12) && !caught(all, 40) {
 			t.Errorf("no crash test noticed the loss of the sync at %s", site)
 		}
 	}
