@@ -2,8 +2,10 @@ package core
 
 import (
 	"github.com/holdfast-kv/holdfast/core/internal/commands/hashes"
+	"github.com/holdfast-kv/holdfast/core/internal/commands/lists"
 	"github.com/holdfast-kv/holdfast/core/internal/commands/sets"
 	"github.com/holdfast-kv/holdfast/core/internal/commands/strs"
+	"github.com/holdfast-kv/holdfast/core/internal/commands/zsets"
 	"github.com/holdfast-kv/holdfast/core/internal/engine"
 )
 
@@ -12,4 +14,6 @@ var commandFamilies = []func(*engine.Engine){
 	strs.Register,
 	hashes.Register,
 	sets.Register,
+	lists.Register,
+	zsets.Register,
 }

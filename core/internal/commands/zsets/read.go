@@ -214,10 +214,11 @@ func scan(c *engine.Call) error {
 	}
 	var page resp.Writer
 	var text []byte
+	_, packed := z.Packed()
 	members := 0
 	cursor = z.Scan(cursor, options.Count, func(member []byte, score float64) {
 		if options.Match == nil || glob.Match(options.Match, member, false) {
-			text = number.AppendFloat(text[:0], score)
+			text = appendScanned(text[:0], score, packed)
 			page.Bulk(member)
 			page.Bulk(text)
 			members++
@@ -228,4 +229,12 @@ func scan(c *engine.Call) error {
 	c.Reply.Array(2 * members)
 	c.Reply.Buf = append(c.Reply.Buf, page.Buf...)
 	return nil
+}
+
+// appendScanned spells a score as Redis's ZSCAN does: with 17 digits in a large set.
+func appendScanned(dst []byte, score float64, packed bool) []byte {
+	if packed || math.IsInf(score, 0) {
+		return number.AppendFloat(dst, score)
+	}
+	return strconv.AppendFloat(dst, score, 'g', 17, 64)
 }
