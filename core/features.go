@@ -1,8 +1,11 @@
 package core
 
 import (
+	"github.com/holdfast-kv/holdfast/core/config"
+	"github.com/holdfast-kv/holdfast/core/internal/commands/connection"
 	"github.com/holdfast-kv/holdfast/core/internal/commands/hashes"
 	"github.com/holdfast-kv/holdfast/core/internal/commands/lists"
+	"github.com/holdfast-kv/holdfast/core/internal/commands/server"
 	"github.com/holdfast-kv/holdfast/core/internal/commands/sets"
 	"github.com/holdfast-kv/holdfast/core/internal/commands/strs"
 	"github.com/holdfast-kv/holdfast/core/internal/commands/zsets"
@@ -11,9 +14,28 @@ import (
 
 // commandFamilies need nothing but the engine.
 var commandFamilies = []func(*engine.Engine){
+	server.Register,
+	connection.Register,
 	strs.Register,
 	hashes.Register,
 	sets.Register,
 	lists.Register,
 	zsets.Register,
+}
+
+// attachFeatures adds all that needs more than the engine, or can fail.
+func (s *Server) attachFeatures() error {
+	e := s.engine
+	s.registerShutdown()
+	e.Hooks.Replaced = append(e.Hooks.Replaced, s.endFollowers)
+	if s.options.Policy != nil {
+		e.Hooks.Tick = append(e.Hooks.Tick, s.consultPolicy)
+	}
+	if notify := s.options.OnConfigChange; notify != nil {
+		e.Hooks.ConfigChanged = append(e.Hooks.ConfigChanged, func(*config.Config) error {
+			notify(e.Config)
+			return nil
+		})
+	}
+	return nil
 }

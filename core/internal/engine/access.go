@@ -34,7 +34,7 @@ func (e *Engine) refreshNewAccess() {
 
 // AccessIdleFor is the access word of a key last used so many seconds ago.
 func (e *Engine) AccessIdleFor(seconds int64) uint32 {
-	return uint32(e.clock.now/1000-min(seconds, keyspace.AccessMask)) & keyspace.AccessMask
+	return uint32(e.clock.now/1000-min(seconds, keyspace.AccessMask/2)) & keyspace.AccessMask
 }
 
 // AccessWithFrequency is the access word of a key with that counter.
@@ -42,17 +42,34 @@ func (e *Engine) AccessWithFrequency(frequency int) uint32 {
 	return uint32(e.clock.now/60_000&minuteMask)<<counterBits | uint32(frequency)
 }
 
+// Ages reads access words as of one moment. Any goroutine may use it.
+type Ages struct {
+	now          int64
+	decayMinutes int
+}
+
+// Ages returns the reader of access words for this moment.
+func (e *Engine) Ages() Ages { return Ages{e.clock.now, e.Config.LFUDecayTime} }
+
 // IdleSeconds reads an access word as an age.
-func (e *Engine) IdleSeconds(access uint32) int64 {
-	return int64((e.AccessIdleFor(0) - access) & keyspace.AccessMask)
+func (e *Engine) IdleSeconds(access uint32) int64 { return e.Ages().IdleSeconds(access) }
+
+// Frequency reads an access word as a counter, less its decay.
+func (e *Engine) Frequency(access uint32) int { return e.Ages().Frequency(access) }
+
+// IdleSeconds reads an access word as an age. A use after the moment counts as none.
+func (a Ages) IdleSeconds(access uint32) int64 {
+	const day = 24 * 60 * 60
+	return max(int64((uint32(a.now/1000)+day-access)&keyspace.AccessMask)-day, 0)
 }
 
 // Frequency reads an access word as a counter, less its decay.
-func (e *Engine) Frequency(access uint32) int {
+func (a Ages) Frequency(access uint32) int {
+	const hour = 60
 	frequency := int(access & maxFrequency)
-	if period := e.Config.LFUDecayTime; period > 0 {
-		idleMinutes := (e.clock.now/60_000 - int64(access>>counterBits)) & minuteMask
-		frequency -= int(idleMinutes) / period
+	if a.decayMinutes > 0 {
+		idleMinutes := max((a.now/60_000+hour-int64(access>>counterBits))&minuteMask-hour, 0)
+		frequency -= int(idleMinutes) / a.decayMinutes
 	}
 	return max(frequency, 0)
 }

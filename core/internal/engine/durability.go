@@ -57,8 +57,9 @@ func (e *Engine) appendToLog(batch []byte, mustSync bool) {
 	}
 }
 
-// checkLog learns how far the log has come.
-func (e *Engine) checkLog() {
+// CheckLog learns how far the log has come, and refuses the replies that wait for
+// it if it has failed.
+func (e *Engine) CheckLog() {
 	l := &e.log
 	if l.sink == nil {
 		l.released = e.effects.delivered

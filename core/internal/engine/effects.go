@@ -125,6 +125,9 @@ func (s *effects) closeUnit() {
 // EffectOffset counts the bytes of all effects so far, delivered or not.
 func (e *Engine) EffectOffset() int64 { return e.effects.delivered + int64(len(e.effects.out.Buf)) }
 
+// DeliveredOffset is the effect offset that the log and the followers have reached.
+func (e *Engine) DeliveredOffset() int64 { return e.effects.delivered }
+
 // RequireSync makes the replies of this round wait for an fsync of the log,
 // whatever appendfsync says.
 func (e *Engine) RequireSync() { e.effects.mustSync = true }

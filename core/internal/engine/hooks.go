@@ -99,6 +99,7 @@ func (e *Engine) DatasetReplaced() {
 type Access interface {
 	// OpenToAll reports whether a connection is the default user without AUTH.
 	OpenToAll() bool
+	HasUser(name string) bool
 	// Authenticate checks a password, and returns ErrWrongPass for a bad one.
 	// The caller then makes the client that user.
 	Authenticate(c *Call, user string, password []byte) error
@@ -109,8 +110,9 @@ type Access interface {
 // passwordAccess knows only the default user and requirepass.
 type passwordAccess struct{ engine *Engine }
 
-func (a passwordAccess) OpenToAll() bool       { return a.engine.Config.RequirePass == "" }
-func (a passwordAccess) Authorize(*Call) error { return nil }
+func (a passwordAccess) OpenToAll() bool          { return a.engine.Config.RequirePass == "" }
+func (a passwordAccess) HasUser(name string) bool { return name == DefaultUser }
+func (a passwordAccess) Authorize(*Call) error    { return nil }
 
 func (a passwordAccess) Authenticate(_ *Call, user string, password []byte) error {
 	given, wanted := sha256.Sum256(password), sha256.Sum256([]byte(a.engine.Config.RequirePass))

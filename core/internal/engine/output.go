@@ -81,6 +81,9 @@ func (c *Client) answering() bool {
 	return false
 }
 
+// ReplyOn ends ReplyOff and ReplySkip, from this command's own reply on.
+func (c *Client) ReplyOn() { c.Flags &^= ReplyOff | ReplySkip | skippingReply }
+
 // endReply follows each top-level command, whose output began at mark.
 func (c *Client) endReply(mark int) {
 	o := &c.output
@@ -111,7 +114,7 @@ func (c *Client) queueFlush() {
 // loop does this after every round.
 func (e *Engine) Flush() {
 	e.deliverEffects()
-	e.checkLog()
+	e.CheckLog()
 	// Closing a client may queue others, so the list is read by index.
 	kept := 0
 	for i := 0; i < len(e.unflushed); i++ {
