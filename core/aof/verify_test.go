@@ -46,6 +46,7 @@ func TestEveryChangedByteIsCaught(t *testing.T) {
 	log := sampleLog(t)
 	lastSeal := bytes.LastIndex(log, []byte("#S1:"))
 	for i, was := range log {
+		intact := verify(t, log[:i]).Commands
 		values := []byte{0, '#', '*', '\n', was ^ 1, was ^ 0x20, was ^ 0x80}
 		if was-'0' <= 9 {
 			values = append(values, "0123456789"...)
@@ -62,7 +63,7 @@ func TestEveryChangedByteIsCaught(t *testing.T) {
 				if r.Commands != sampleCommands {
 					t.Fatalf("%q at %d, after the last command, costs commands: %v", value, i, r.Fault)
 				}
-			case r.Fault.Tail || i >= len("#SEALED:1\r\n") && (r.Good > int64(i) || !r.Fault.Checksum):
+			case r.Fault.Tail || i >= len("#SEALED:1\r\n") && (r.Commands > intact || !r.Fault.Checksum):
 				t.Fatalf("%q for %q at %d: good to %d, %+v", value, was, i, r.Good, *r.Fault)
 			}
 		}
