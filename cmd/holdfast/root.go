@@ -29,7 +29,9 @@ input. A variable such as HOLDFAST_PORT overrides the file.`,
 	}
 	root.SetVersionTemplate("{{.Version}}\n")
 	root.AddCommand(
+		newCheckAOFCommand(),
 		newCheckConfigCommand(),
+		newLogCommand(),
 	)
 	return root
 }
