@@ -81,6 +81,9 @@ func Open(ctx context.Context, cfg *config.Config, options Options) (*Archive, e
 	return a, nil
 }
 
+// onRealDisk is false on a simulated one, which has no locks and no owners.
+func (a *Archive) onRealDisk() bool { return a.options.FS == disk.OS{} }
+
 func (a *Archive) store(name string) *catalog.Store {
 	return a.stores[slices.IndexFunc(a.stores, func(s *catalog.Store) bool { return s.Name == name })]
 }

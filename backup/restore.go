@@ -1,6 +1,8 @@
 package backup
 
 import (
+	"bufio"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -13,7 +15,6 @@ import (
 	"github.com/holdfast-kv/holdfast/backup/internal/install"
 	"github.com/holdfast-kv/holdfast/backup/internal/state"
 	"github.com/holdfast-kv/holdfast/core/rdb"
-	"github.com/holdfast-kv/holdfast/plugins/sdk/disk"
 )
 
 // RestoreRequest says what to restore, and where. By default that is the latest
@@ -70,8 +71,7 @@ func (a *Archive) Restore(ctx context.Context, request RestoreRequest) (Restored
 	}
 	fsys := a.options.FS
 	folder := install.Folder{FS: fsys, Dir: to, DBFilename: a.cfg.DBFilename, AppendDirname: a.cfg.AppendDirname, AppendFilename: a.cfg.AppendFilename}
-	_, real := fsys.(disk.OS)
-	if real {
+	if a.onRealDisk() {
 		claim, err := folder.Claim(a.cfg.File == "")
 		if err != nil {
 			return Restored{}, err
@@ -100,7 +100,7 @@ func (a *Archive) Restore(ctx context.Context, request RestoreRequest) (Restored
 	if recipe.Instance != "" && !request.AsCopy {
 		err = inherit(state.In(fsys, to, a.cfg.DBFilename), recipe.Restored)
 	}
-	if real {
+	if a.onRealDisk() {
 		err = errors.Join(err, folder.HandOver())
 	}
 	if err != nil {
@@ -123,12 +123,11 @@ func inherit(folder state.Folder, from Restored) error {
 // produce writes a recipe's RDB stream to w, and checks it as a load would.
 func (a *Archive) produce(ctx context.Context, r *recipe, w io.Writer) error {
 	check := func(snapshot io.Reader) error {
-		copied := io.TeeReader(snapshot, w)
-		summary, err := rdb.Verify(copied, a.now().UnixMilli())
-		if r.Keys, r.Expired = summary.Keys, summary.Expired; err == nil {
-			_, err = io.Copy(io.Discard, copied)
-		}
-		return err
+		out := bufio.NewWriterSize(w, 1<<20)
+		summary, err := rdb.Verify(io.TeeReader(snapshot, out), a.now().UnixMilli())
+		r.Keys, r.Expired = summary.Keys, summary.Expired
+		// The writer's error sticks, so a full disk is not taken for a short snapshot.
+		return cmp.Or(out.Flush(), err)
 	}
 	if r.log == nil {
 		return r.withSnapshot(check)
@@ -142,6 +141,9 @@ func (a *Archive) produce(ctx context.Context, r *recipe, w io.Writer) error {
 			finished <- err
 		}()
 		err := check(replayed)
+		if err == nil {
+			_, err = io.Copy(io.Discard, replayed)
+		}
 		replayed.CloseWithError(err)
 		if replayErr := <-finished; replayErr != nil {
 			return replayErr

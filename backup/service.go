@@ -75,8 +75,10 @@ func NewService(archive *Archive) (*Service, error) {
 		if instance, err = s.folder.Instance(); err != nil {
 			return nil, err
 		}
-		if s.lock, err = disk.Lock(s.folder.LockPath()); err != nil {
-			return nil, err
+		if s.onRealDisk() {
+			if s.lock, err = disk.Lock(s.folder.LockPath()); err != nil {
+				return nil, err
+			}
 		}
 	}
 	s.instance.Store(&instance)

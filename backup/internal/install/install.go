@@ -94,9 +94,6 @@ func (f Folder) Install(write func(io.Writer) error) (aside string, err error) {
 	if err := f.FS.Rename(staged, f.path(f.DBFilename)); err != nil {
 		return aside, err
 	}
-	if err := f.FS.SyncDir(f.Dir); err != nil {
-		return aside, err
-	}
 	if err := disk.WriteFile(f.FS, f.path(f.manifestName()), manifest.Bytes()); err != nil {
 		return aside, err
 	}
@@ -105,7 +102,7 @@ func (f Folder) Install(write func(io.Writer) error) (aside string, err error) {
 			err = errors.Join(err, f.FS.Remove(f.path(name)))
 		}
 	}
-	return aside, errors.Join(err, f.FS.SyncDir(f.path(f.AppendDirname)), f.FS.SyncDir(f.Dir))
+	return aside, errors.Join(err, f.FS.SyncDir(f.Dir))
 }
 
 func (f Folder) create(path string, write func(io.Writer) error) error {
@@ -126,6 +123,7 @@ func (f Folder) mkdir(path string) error {
 	return f.FS.SyncDir(filepath.Dir(path))
 }
 
+// setAside leaves the sync of Dir to addLog, which also comes before any change.
 func (f Folder) setAside(files []string) (string, error) {
 	stem := f.path("replaced-" + time.Now().UTC().Format("20060102T150405Z"))
 	aside := stem
@@ -137,9 +135,6 @@ func (f Folder) setAside(files []string) (string, error) {
 			return "", err
 		}
 		aside = stem + "-" + strconv.Itoa(n)
-	}
-	if err := f.FS.SyncDir(f.Dir); err != nil {
-		return "", err
 	}
 	for _, name := range files {
 		to := filepath.Join(aside, name)

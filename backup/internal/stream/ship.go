@@ -31,7 +31,7 @@ const (
 func (s *Stream) ship(w *window) {
 	ctx := s.shipping
 	var merges sync.WaitGroup
-	var merging sync.Mutex
+	turn := make(chan struct{}, 1) // one merge at a time
 	var unmerged atomic.Bool
 	defer merges.Wait()
 	for {
@@ -55,8 +55,8 @@ func (s *Stream) ship(w *window) {
 		case p != nil && p.sealed:
 			// Aside, so that a big upload does not hold up the next second's writes.
 			merges.Go(func() {
-				merging.Lock()
-				defer merging.Unlock()
+				turn <- struct{}{}
+				defer func() { <-turn }()
 				if s.merge(ctx, w, p.chunk) {
 					w.discard(p.chunk)
 				} else {
