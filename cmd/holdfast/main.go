@@ -8,6 +8,8 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+
+	"github.com/holdfast-kv/holdfast/plugins/builtin"
 )
 
 // The exit codes. Redis's programs also use 1 for a bad configuration or a damaged file.
@@ -33,6 +35,7 @@ func (e exitError) Error() string {
 func (e exitError) Unwrap() error { return e.cause }
 
 func main() {
+	builtin.ServeIfAsked()
 	err := run(filepath.Base(os.Args[0]), os.Args[1:])
 	if err == nil {
 		return
