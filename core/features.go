@@ -3,10 +3,12 @@ package core
 import (
 	"github.com/holdfast-kv/holdfast/core/config"
 	"github.com/holdfast-kv/holdfast/core/internal/commands/connection"
+	"github.com/holdfast-kv/holdfast/core/internal/commands/geo"
 	"github.com/holdfast-kv/holdfast/core/internal/commands/hashes"
 	"github.com/holdfast-kv/holdfast/core/internal/commands/lists"
 	"github.com/holdfast-kv/holdfast/core/internal/commands/server"
 	"github.com/holdfast-kv/holdfast/core/internal/commands/sets"
+	"github.com/holdfast-kv/holdfast/core/internal/commands/sorting"
 	"github.com/holdfast-kv/holdfast/core/internal/commands/strs"
 	"github.com/holdfast-kv/holdfast/core/internal/commands/zsets"
 	"github.com/holdfast-kv/holdfast/core/internal/engine"
@@ -21,6 +23,8 @@ var commandFamilies = []func(*engine.Engine){
 	sets.Register,
 	lists.Register,
 	zsets.Register,
+	geo.Register,
+	sorting.Register,
 }
 
 // attachFeatures adds all that needs more than the engine, or can fail.

@@ -105,6 +105,9 @@ type Access interface {
 	Authenticate(c *Call, user string, password []byte) error
 	// Authorize is asked before each command, and again inside EXEC.
 	Authorize(c *Call) error
+	// ReadsAllKeys reports whether this call may read any key at all, as the
+	// patterns of SORT do.
+	ReadsAllKeys(c *Call) bool
 }
 
 // passwordAccess knows only the default user and requirepass.
@@ -113,6 +116,7 @@ type passwordAccess struct{ engine *Engine }
 func (a passwordAccess) OpenToAll() bool          { return a.engine.Config.RequirePass == "" }
 func (a passwordAccess) HasUser(name string) bool { return name == DefaultUser }
 func (a passwordAccess) Authorize(*Call) error    { return nil }
+func (a passwordAccess) ReadsAllKeys(*Call) bool  { return true }
 
 func (a passwordAccess) Authenticate(_ *Call, user string, password []byte) error {
 	given, wanted := sha256.Sum256(password), sha256.Sum256([]byte(a.engine.Config.RequirePass))

@@ -71,7 +71,7 @@ func (o *options) read(c *engine.Call, entry keyspace.Entry) ([][]byte, error) {
 		return collect(z.Members(zset.Span{To: z.Len()}.Slice(skip, count, reverse), reverse), count), nil
 	case value.Set:
 		// A set has no order of its own that a replay, or a script, could rely on.
-		if o.unsorted && (o.hasTarget || c.Nested) {
+		if o.unsorted && (o.hasTarget || c.Client.Is(engine.Script)) {
 			o.unsorted, o.alphabetic, o.by = false, true, nil
 		}
 		s := keyspace.View[set.Set](entry)
