@@ -191,7 +191,7 @@ func (t *tree) insertInLeaf(leaf *node, k key, at edges) *node {
 	default:
 		left, right = t.copyOf(leaf, Span{0, half}), t.copyOf(leaf, Span{half, leaf.count})
 		t.bytes -= len(leaf.page)
-		// Each half has over 10 slots and its slack is a quarter, which fits any record.
+		// Neither half is under 300 bytes or near maxPage, so its slack fits any entry.
 		if i <= half {
 			left.put(i, k.score, record)
 		} else {
