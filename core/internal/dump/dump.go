@@ -6,6 +6,7 @@
 package dump
 
 import (
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
@@ -153,4 +154,14 @@ func Payload(v Value, compress bool) ([]byte, error) {
 		return nil, err
 	}
 	return w.Payload()
+}
+
+// Portable returns a payload for v that Redis 7.0 accepts, if there can be one.
+// That is payload itself, from which v was read, unless its version is too new.
+func Portable(payload []byte, v Value, compress bool) ([]byte, error) {
+	const portableVersion, footerSize = 10, 2 + 8
+	if binary.LittleEndian.Uint16(payload[len(payload)-footerSize:]) <= portableVersion {
+		return payload, nil
+	}
+	return Payload(v, compress)
 }
