@@ -5,6 +5,7 @@ import (
 	"github.com/holdfast-kv/holdfast/core/internal/commands/connection"
 	"github.com/holdfast-kv/holdfast/core/internal/commands/geo"
 	"github.com/holdfast-kv/holdfast/core/internal/commands/hashes"
+	"github.com/holdfast-kv/holdfast/core/internal/commands/keys"
 	"github.com/holdfast-kv/holdfast/core/internal/commands/lists"
 	"github.com/holdfast-kv/holdfast/core/internal/commands/server"
 	"github.com/holdfast-kv/holdfast/core/internal/commands/sets"
@@ -19,6 +20,7 @@ var commandFamilies = []func(*engine.Engine){
 	server.Register,
 	connection.Register,
 	strs.Register,
+	keys.Register,
 	hashes.Register,
 	sets.Register,
 	lists.Register,

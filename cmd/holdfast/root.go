@@ -31,6 +31,7 @@ input. A variable such as HOLDFAST_PORT overrides the file.`,
 	root.AddCommand(
 		newCheckAOFCommand(),
 		newCheckConfigCommand(),
+		newCheckRDBCommand(),
 		newPluginCommand(),
 		newLogCommand(),
 	)
