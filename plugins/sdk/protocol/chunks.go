@@ -4,6 +4,7 @@ import (
 	"errors"
 	"io"
 	"sync"
+	"time"
 )
 
 // errCutShort is not io.ErrUnexpectedEOF, which callers of io.ReadFull commonly
@@ -12,7 +13,11 @@ var errCutShort = errors.New("the transfer stopped before its end")
 
 var chunkBuffers = sync.Pool{New: func() any { return new([ChunkSize]byte) }}
 
-// SendChunks passes source to send in full chunks. It sets the end mark only if
+// fillTime is how long a slow source may take to fill a chunk. Sending what there
+// is shows progress to the other end, and finds out if that end has gone.
+const fillTime = 100 * time.Millisecond
+
+// SendChunks passes source to send in large chunks. It sets the end mark only if
 // source ended in io.EOF. send must not keep the data.
 func SendChunks(source io.Reader, send func(*Chunk) error) (readErr, sendErr error) {
 	buffer := chunkBuffers.Get().(*[ChunkSize]byte)
@@ -22,7 +27,7 @@ func SendChunks(source io.Reader, send func(*Chunk) error) (readErr, sendErr err
 		// can return too.
 		var filled int
 		var err error
-		for filled < len(buffer) && err == nil {
+		for began := time.Now(); filled < len(buffer) && err == nil && time.Since(began) < fillTime; {
 			var n int
 			n, err = source.Read(buffer[filled:])
 			filled += n
