@@ -2,6 +2,9 @@ package core
 
 import (
 	"github.com/holdfast-kv/holdfast/core/config"
+	"github.com/holdfast-kv/holdfast/core/internal/acl"
+	"github.com/holdfast-kv/holdfast/core/internal/commands/catalog"
+	"github.com/holdfast-kv/holdfast/core/internal/commands/configure"
 	"github.com/holdfast-kv/holdfast/core/internal/commands/connection"
 	"github.com/holdfast-kv/holdfast/core/internal/commands/geo"
 	"github.com/holdfast-kv/holdfast/core/internal/commands/hashes"
@@ -19,6 +22,8 @@ import (
 var commandFamilies = []func(*engine.Engine){
 	server.Register,
 	connection.Register,
+	configure.Register,
+	catalog.Register,
 	strs.Register,
 	keys.Register,
 	hashes.Register,
@@ -43,5 +48,6 @@ func (s *Server) attachFeatures() error {
 			return nil
 		})
 	}
-	return nil
+	// Rules name commands, so this comes after all that adds any.
+	return acl.Attach(e)
 }

@@ -101,9 +101,14 @@ func (c *Config) Set(changes []Setting, when Circumstances) error {
 		d.store(c, values[i])
 		c.places[d.name] = Place{Source: "CONFIG SET"}
 		delete(c.fromEnv, d.name)
+		c.justSet = append(c.justSet, d.name)
 	}
 	return nil
 }
+
+// JustSet names the directives given to [Config.Set] since c was cloned, even with
+// the values that they had. That is how an operator asks for a file to be read again.
+func (c *Config) JustSet() []string { return slices.Clone(c.justSet) }
 
 func (d *directive) checkAccess(when Circumstances) error {
 	switch {

@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/holdfast-kv/holdfast/core/internal/textfile"
 )
 
 func settings(pairs ...string) (all []Setting) {
@@ -153,7 +155,7 @@ func FuzzLoadAndRewrite(f *testing.F) {
 	f.Fuzz(func(t *testing.T, wanted, existing string) {
 		for _, text := range []string{wanted, existing} {
 			// The fuzzer has no business with this machine's files.
-			if lines, _, _ := splitLines([]byte(text)); slices.ContainsFunc(lines, isInclude) {
+			if lines, _, _ := textfile.Lines([]byte(text)); slices.ContainsFunc(lines, isInclude) {
 				t.Skip()
 			}
 		}

@@ -9,6 +9,8 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+
+	"github.com/holdfast-kv/holdfast/core/internal/textfile"
 )
 
 // The limits hold for a file together with all that it includes.
@@ -79,7 +81,7 @@ func (c *codec) givenUp() bool {
 }
 
 func (c *codec) decode(data []byte, source string) {
-	lines, _, err := splitLines(data)
+	lines, _, err := textfile.Lines(data)
 	if err != nil {
 		c.faults = append(c.faults, fmt.Errorf("%s: %w", source, err))
 	}

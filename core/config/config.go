@@ -179,6 +179,8 @@ type Config struct {
 	places map[string]Place
 	// fromEnv marks the directives whose value came from the environment.
 	fromEnv map[string]bool
+	// justSet names the directives given to Set since the last Clone.
+	justSet []string
 	// startDir is what relative paths in File were resolved against.
 	startDir string
 }
@@ -195,7 +197,7 @@ func Default() *Config {
 // Clone returns a copy that shares no memory with c.
 func (c *Config) Clone() *Config {
 	clone := *c
-	clone.Notes = slices.Clone(c.Notes)
+	clone.Notes, clone.justSet = slices.Clone(c.Notes), nil
 	clone.fieldless = maps.Clone(c.fieldless)
 	clone.places = maps.Clone(c.places)
 	clone.fromEnv = maps.Clone(c.fromEnv)

@@ -257,7 +257,7 @@ var users = repeated("NAME RULE ...",
 			return User{}, errors.New("Usernames can't contain spaces or null characters")
 		}
 		if i := slices.IndexFunc(earlier, func(u User) bool { return u.Name == name }); i >= 0 {
-			return User{}, fmt.Errorf("user %q is already declared at %s", name, earlier[i].Place)
+			return User{}, fmt.Errorf("Duplicate user %q, first declared at %s", name, earlier[i].Place)
 		}
 		if slices.ContainsFunc(rules, startsComment) {
 			return User{}, errors.New("a password hash is # and 64 hexadecimal digits")

@@ -190,7 +190,7 @@ func TestFaultsNamePlaceAndCause(t *testing.T) {
 		})
 	}
 	_, err := loadText("port x\nuser a\nuser a\n")
-	expectError(t, err, "input:1: port", `input:3: user: user "a" is already declared at standard input:2`)
+	expectError(t, err, "input:1: port", `input:3: user: Duplicate user "a", first declared at standard input:2`)
 }
 
 func TestStatusIsReported(t *testing.T) {

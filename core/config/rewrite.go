@@ -6,12 +6,10 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
-	"path/filepath"
 	"slices"
 	"strings"
-	"syscall"
 
-	"github.com/holdfast-kv/holdfast/plugins/sdk/disk"
+	"github.com/holdfast-kv/holdfast/core/internal/textfile"
 )
 
 // rewriteMarker is Redis's, so that a file which both have rewritten gets only one.
@@ -28,40 +26,19 @@ func (c *Config) Rewrite() error {
 	if c.File == "" {
 		return ErrNoFile
 	}
-	path, err := filepath.EvalSymlinks(c.File)
-	if errors.Is(err, fs.ErrNotExist) {
-		return c.rewrite(c.File, nil, nil)
+	// Opening a named pipe would wait for ever.
+	if info, err := os.Stat(c.File); err == nil && !info.Mode().IsRegular() {
+		return fmt.Errorf("%s is not a regular file", c.File)
 	}
-	if err != nil {
+	old, err := newCodec(c.startDir).enter(c.File)
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
-	info, err := os.Stat(path)
-	if err != nil {
-		return err
-	}
-	if !info.Mode().IsRegular() {
-		return fmt.Errorf("%s is not a regular file", path)
-	}
-	old, err := newCodec(c.startDir).enter(path)
-	if err != nil {
-		return err
-	}
-	return c.rewrite(path, old, info)
-}
-
-func (c *Config) rewrite(path string, old []byte, info fs.FileInfo) error {
 	content, err := c.edited(old)
 	if err != nil {
 		return err
 	}
-	if err := disk.WriteFile(disk.OS{}, path, content); err != nil || info == nil {
-		return err
-	}
-	if stat, ok := info.Sys().(*syscall.Stat_t); ok {
-		// Only root may give a file away, and others have no need to.
-		_ = os.Chown(path, int(stat.Uid), int(stat.Gid))
-	}
-	return os.Chmod(path, info.Mode().Perm())
+	return textfile.Replace(c.File, content)
 }
 
 // edited returns the new content of File.
@@ -71,7 +48,7 @@ func (c *Config) edited(old []byte) ([]byte, error) {
 	if err := before.err(); err != nil {
 		return nil, err
 	}
-	lines, newline, err := splitLines(old)
+	lines, newline, err := textfile.Lines(old)
 	if err != nil {
 		return nil, err
 	}

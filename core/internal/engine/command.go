@@ -44,7 +44,8 @@ type Command struct {
 	Stats CommandStats
 
 	// renamed means that clients call it by a name that the log must not use.
-	renamed bool
+	// removed means that they cannot call it at all.
+	renamed, removed bool
 }
 
 // CommandStats are the figures of INFO commandstats.
@@ -249,11 +250,14 @@ func (e *Engine) Rename(name, newName string) error {
 		return fmt.Errorf("a command named %q already exists", newName)
 	}
 	delete(names, name)
-	if cmd.renamed = true; newName != "" {
+	if cmd.renamed, cmd.removed = true, newName == ""; !cmd.removed {
 		names[newName] = cmd
 	}
 	return nil
 }
+
+// Removed reports whether Rename has left the command without a name.
+func (cmd *Command) Removed() bool { return cmd.removed }
 
 // Resolve finds the command or subcommand that args call, and checks its arity.
 // With an arity error it returns the command too.

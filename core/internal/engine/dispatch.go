@@ -152,6 +152,16 @@ func (e *Engine) popCall() {
 	*e.calls[e.callCount] = Call{}
 }
 
+// Caller returns the client for which the innermost script in progress runs, or nil.
+func (e *Engine) Caller() *Client {
+	for _, c := range slices.Backward(e.calls[:e.callCount]) {
+		if !c.Client.Is(Script) {
+			return c.Client
+		}
+	}
+	return nil
+}
+
 // Invoke runs a command from inside another, past all gates. Its effects join
 // the caller's transaction. An error is written to the client's Reply as well as
 // returned.

@@ -3,6 +3,7 @@ package engine
 import (
 	"crypto/sha256"
 	"crypto/subtle"
+	"iter"
 	"time"
 
 	"github.com/holdfast-kv/holdfast/core/config"
@@ -23,12 +24,16 @@ type Hooks struct {
 	Replaced []func()
 
 	ClientClosed, ClientReset []func(c *Client)
+	// Subscriptions yields a Subscriber's channels and shard channels, and with true its patterns.
+	Subscriptions func(c *Client) iter.Seq2[string, bool]
 	// DescribeClient adds a feature's fields, such as "sub", to a line of CLIENT LIST.
 	DescribeClient []func(c *Client, fields map[string]string)
 
 	// ConfigChanged applies Engine.Config after CONFIG SET. On an error the old
 	// configuration is put back, and the hooks run again.
 	ConfigChanged []func(old *config.Config) error
+	// ConfigRewrite puts state that commands have changed into the copy that CONFIG REWRITE writes.
+	ConfigRewrite []func(cfg *config.Config)
 	StatsReset    []func()
 
 	// Tick runs hz times a second.
@@ -105,6 +110,8 @@ type Access interface {
 	Authenticate(c *Call, user string, password []byte) error
 	// Authorize is asked before each command, and again inside EXEC.
 	Authorize(c *Call) error
+	// Permits is Authorize as a question, which leaves no trace in ACL LOG.
+	Permits(client *Client, cmd *Command, args [][]byte) bool
 	// ReadsAllKeys reports whether this call may read any key at all, as the
 	// patterns of SORT do.
 	ReadsAllKeys(c *Call) bool
@@ -117,6 +124,8 @@ func (a passwordAccess) OpenToAll() bool          { return a.engine.Config.Requi
 func (a passwordAccess) HasUser(name string) bool { return name == DefaultUser }
 func (a passwordAccess) Authorize(*Call) error    { return nil }
 func (a passwordAccess) ReadsAllKeys(*Call) bool  { return true }
+
+func (a passwordAccess) Permits(*Client, *Command, [][]byte) bool { return true }
 
 func (a passwordAccess) Authenticate(_ *Call, user string, password []byte) error {
 	given, wanted := sha256.Sum256(password), sha256.Sum256([]byte(a.engine.Config.RequirePass))

@@ -20,17 +20,21 @@ import (
 type Listeners struct {
 	engine   *engine.Engine
 	tcp      []net.Listener
+	tls      secure
 	unix     net.Listener
 	capacity int
 }
 
-// Open listens as the configuration says, and follows CONFIG SET of port and bind.
+// Open listens as the configuration says, and follows CONFIG SET of port, bind and tls-*.
 func Open(e *engine.Engine) (*Listeners, error) {
 	l := &Listeners{engine: e, capacity: clientCapacity()}
 	if l.capacity < e.Config.MaxClients {
 		e.Logger.Warn("The limit on open files allows fewer clients than maxclients", "clients", l.capacity)
 	}
 	err := l.openTCP(e.Config)
+	if err == nil {
+		err = l.startTLS(e.Config)
+	}
 	if err == nil && e.Config.UnixSocket != "" {
 		err = l.openUnix(e.Config.Path(e.Config.UnixSocket), e.Config.UnixSocketPerm)
 	}
@@ -38,14 +42,14 @@ func Open(e *engine.Engine) (*Listeners, error) {
 		l.Close()
 		return nil, err
 	}
-	e.Hooks.ConfigChanged = append(e.Hooks.ConfigChanged, l.reconfigure)
+	e.Hooks.ConfigChanged = append(e.Hooks.ConfigChanged, l.reconfigure, l.reconfigureTLS)
 	return l, nil
 }
 
 // Addrs returns where the server listens.
 func (l *Listeners) Addrs() []net.Addr {
 	var addrs []net.Addr
-	for _, listener := range l.tcp {
+	for _, listener := range slices.Concat(l.tcp, l.tls.listeners) {
 		addrs = append(addrs, listener.Addr())
 	}
 	if l.unix != nil {
@@ -57,6 +61,7 @@ func (l *Listeners) Addrs() []net.Addr {
 // Close stops listening, and removes the Unix socket.
 func (l *Listeners) Close() {
 	closeAll(&l.tcp)
+	closeAll(&l.tls.listeners)
 	if l.unix != nil {
 		_ = l.unix.Close() // nothing is lost if it fails
 		l.unix = nil

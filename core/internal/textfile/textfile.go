@@ -1,4 +1,6 @@
-package config
+// Package textfile reads and replaces files that people edit, in whichever encoding and with
+// whichever line endings their editors chose.
+package textfile
 
 import (
 	"bytes"
@@ -12,9 +14,9 @@ import (
 
 const byteOrderMark = "\ufeff"
 
-// splitLines decodes a file and cuts it into lines without their endings. Bytes of
+// Lines decodes a file and cuts it into lines without their endings. Bytes of
 // a legacy code page stay as they are, which is what Redis does with them.
-func splitLines(data []byte) (lines []string, newline string, err error) {
+func Lines(data []byte) (lines []string, newline string, err error) {
 	if wide := wideEncoding(data); wide != nil {
 		if data, err = wide.NewDecoder().Bytes(data); err != nil {
 			return nil, "", err
