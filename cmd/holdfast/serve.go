@@ -1,10 +1,60 @@
 package main
 
-import "errors"
+import (
+	"context"
+	"errors"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/holdfast-kv/holdfast/core"
+	"github.com/holdfast-kv/holdfast/core/config"
+	"github.com/holdfast-kv/holdfast/plugins/builtin"
+	"github.com/holdfast-kv/holdfast/plugins/host"
+	"github.com/holdfast-kv/holdfast/policies"
+)
 
 // serve runs the server with the arguments of redis-server.
-func serve(args []string) error {
-	return runProcess(args, func(*process) error {
-		return errors.New("the server is not built yet")
+func serve(args []string) error { return runProcess(args, runServer) }
+
+func runServer(p *process) error {
+	// From here on a signal asks for a shutdown instead of killing the process.
+	signals := make(chan os.Signal, 1)
+	signal.Notify(signals, syscall.SIGTERM, syscall.SIGINT)
+	signal.Ignore(syscall.SIGHUP, syscall.SIGPIPE, syscall.SIGXFSZ)
+
+	plugins := host.Options{Builtins: builtin.Programs(), PluginDir: p.config.Path(p.config.PluginDir), Logger: p.log.Logger, Registry: new(host.Registry)}
+	server, err := core.New(core.Options{
+		Config: p.config,
+		Logger: p.log.Logger,
+		StartStrategy: func(ctx context.Context, cfg *config.Config, name string) (core.StrategyPlugin, error) {
+			return host.StartStrategy(ctx, plugins, host.StrategySpec{Name: name, Options: cfg.Persistence.Options.Map()})
+		},
+		Policy:         policies.Rules{},
+		OnReady:        p.service.Ready,
+		OnConfigChange: func(cfg *config.Config) { p.log.SetLevel(cfg.LogLevel) },
 	})
+	if err != nil {
+		return err
+	}
+	go shutDownOnSignals(p, server, signals)
+
+	err = server.Run(context.Background())
+	p.service.Stopping()
+	if err = errors.Join(err, server.Close()); err == nil {
+		p.log.Warn("Holdfast is now ready to exit, bye bye...")
+	}
+	return err
+}
+
+func shutDownOnSignals(p *process, server *core.Server, signals <-chan os.Signal) {
+	for received := range signals {
+		if received == syscall.SIGINT {
+			p.log.Warn("Received SIGINT scheduling shutdown...")
+			server.Shutdown(func(cfg *config.Config) config.Shutdown { return cfg.ShutdownOnSigint })
+		} else {
+			p.log.Warn("Received SIGTERM scheduling shutdown...")
+			server.Shutdown(func(cfg *config.Config) config.Shutdown { return cfg.ShutdownOnSigterm })
+		}
+	}
 }

@@ -8,7 +8,7 @@ var networkRows = topic("Network",
 	row("protected-mode", working, yesNo, "yes", live, "Serve only local clients while the default user has no password."),
 	row("tcp-backlog", noEffect, count, "511", fixed, "Length of the accept queue. The system's maximum is used."),
 	row("tcp-keepalive", working, count, "300", live, "Seconds of silence before a connection is probed; 0 turns probes off."),
-	row("timeout", unbuilt, count, "0", live, "Seconds after which an idle client is dropped; 0 is never."),
+	row("timeout", working, count, "0", live, "Seconds after which an idle client is dropped; 0 is never."),
 	row("http-listen", unbuilt, listenAddress, "", fixed|protected|vital, "Address of the read-only status page, metrics and health checks."),
 )
 
@@ -27,17 +27,17 @@ var processRows = topic("Process and log",
 )
 
 var limitRows = topic("Limits and eviction",
-	row("maxclients", unbuilt, integer(1, 1<<32-1), "10000", live, "Most clients at one time."),
+	row("maxclients", working, integer(1, 1<<32-1), "10000", live, "Most clients at one time."),
 	row("proto-max-bulk-len", working, size(1<<20), "512mb", live, "Longest argument, and longest string value."),
-	row("client-query-buffer-limit", unbuilt, size(1<<20), "1gb", live, "Most unprocessed input from one client."),
-	row("client-output-buffer-limit", unbuilt, outputLimits, "normal 0 0 0 replica 256mb 64mb 60 pubsub 32mb 8mb 60", live, "Most unsent output for a normal, replica or pubsub client."),
+	row("client-query-buffer-limit", working, size(1<<20), "1gb", live, "Most unprocessed input from one client."),
+	row("client-output-buffer-limit", working, outputLimits, "normal 0 0 0 replica 256mb 64mb 60 pubsub 32mb 8mb 60", live, "Most unsent output for a normal, replica or pubsub client."),
 	row("maxmemory", unbuilt, size(0), "0", live|vital, "Memory at which keys are evicted or writes refused; 0 is no limit."),
 	row("maxmemory-policy", unbuilt, oneOf("volatile-lru", "volatile-lfu", "volatile-random", "volatile-ttl", "allkeys-lru", "allkeys-lfu", "allkeys-random", "noeviction"), "noeviction", live, "Which keys go first at the limit."),
 	row("maxmemory-samples", unbuilt, integer(1, maxInt), "5", live, "Keys compared for each eviction."),
 	row("maxmemory-eviction-tenacity", unbuilt, integer(0, 100), "10", live, "How long eviction may hold up clients, from 0 to 100."),
 	row("maxmemory-clients", unbuilt, sizeOrPercent, "0", live, "Most memory for the buffers of all clients together."),
-	row("lfu-log-factor", unbuilt, count, "10", live, "How slowly a key's use counter rises."),
-	row("lfu-decay-time", unbuilt, count, "1", live, "Idle minutes for which a key's use counter falls by one."),
+	row("lfu-log-factor", working, count, "10", live, "How slowly a key's use counter rises."),
+	row("lfu-decay-time", working, count, "1", live, "Idle minutes for which a key's use counter falls by one."),
 )
 
 var encodingRows = topic("Encodings",

@@ -7,8 +7,8 @@ var snapshotRows = topic("Snapshots",
 	row("stop-writes-on-bgsave-error", working, yesNo, "yes", live, "Refuse writes while saving fails."),
 	row("rdbcompression", working, yesNo, "yes", live, "Compress strings in snapshots with LZF."),
 	row("rdbchecksum", working, yesNo, "yes", fixed, "End snapshots with a CRC64."),
-	row("rdb-key-save-delay", unbuilt, integer(-maxInt-1, maxInt), "0", live|hidden, "Microseconds to pause for each key saved, in tests."),
-	row("key-load-delay", unbuilt, integer(-maxInt-1, maxInt), "0", live|hidden, "Microseconds to pause for each key loaded, in tests."),
+	row("rdb-key-save-delay", working, integer(-maxInt-1, maxInt), "0", live|hidden, "Microseconds to pause for each key saved, in tests."),
+	row("key-load-delay", working, integer(-maxInt-1, maxInt), "0", live|hidden, "Microseconds to pause for each key loaded, in tests."),
 )
 
 var logRows = topic("Append-only file",
