@@ -74,7 +74,12 @@ func (s store) logEnd() (segment string, offset int64, live bool) {
 	if err != nil || slices.ContainsFunc(n.uncommitted, func(name string) bool { return isSegment(name) && !lists(m, name) }) {
 		return "", 0, false
 	}
-	segment = m.Increments[len(m.Increments)-1].Name
+	// After a cancelled rewrite the server writes to a segment that is not the last.
+	last := len(m.Increments) - 1
+	for last > 0 && s.endsWithoutCommands(s.inFolder(m.Increments[last].Name), 0) {
+		last--
+	}
+	segment = m.Increments[last].Name
 	info, err := s.fs.Stat(s.inFolder(segment))
 	if err != nil {
 		return "", 0, false
@@ -125,7 +130,12 @@ func (s store) leaseAttached(kind sdk.LeaseKind) (string, error) {
 		return "", err
 	}
 	m.Increments = append(m.Increments, entry)
-	return entry.Name, s.writeManifest(m)
+	if err := s.writeManifest(m); err != nil {
+		return "", err
+	}
+	// A server that continues the stored log has given up any detached segment.
+	s.tidy(isSegment)
+	return entry.Name, nil
 }
 
 // leaseDetached gives the segment its final name at once, so that the rewrite

@@ -259,6 +259,22 @@ func TestNewerLogIsReportedAndKept(t *testing.T) {
 	must(t, staleLogHolds("late")(s))
 }
 
+func TestUnusedLeasesDoNotMisleadTheAlarms(t *testing.T) {
+	s := newServer(disktest.New(dataDir))
+	unused := func(kind sdk.LeaseKind) func() error {
+		return func() error {
+			_, err := s.leaser().Lease(ctx, kind)
+			return err
+		}
+	}
+	must(t, steps(starting(s, "hybrid"), traffic(s), unused(sdk.LeaseDetached), unused(sdk.LeaseNext), s.save, s.sync))
+	session(t, s.fs.(*disktest.FS).AfterPowerCut(0, disktest.InOrder), "hybrid", false).wantNoWarning(t)
+
+	s = newServer(disktest.New(dataDir))
+	must(t, steps(starting(s, "hybrid"), traffic(s), unused(sdk.LeaseNext), s.save, traffic(s), s.stop))
+	session(t, s.fs, "rdb", false).wantWarning(t, "newer data")
+}
+
 func TestRestoredFolderRaisesNoAlarm(t *testing.T) {
 	for _, strategy := range []string{"rdb", "hybrid"} {
 		fsys := disktest.New(folder)
