@@ -141,6 +141,10 @@ func (r *Reader) IgnoreChecksum() { r.in.skipCRC = true }
 // added. It lets a caller refuse content in the same way as the Reader does.
 func (r *Reader) Fail(cause error) error {
 	if r.failure == nil {
+		if errors.Is(cause, io.EOF) {
+			// A visitor's own io.EOF must not pass for the end of a sound file.
+			cause = fmt.Errorf("%w (%s)", io.ErrUnexpectedEOF, cause.Error())
+		}
 		e := &Error{Offset: r.Offset(), Err: cause}
 		if r.inKey {
 			e.Key = append([]byte{}, r.record.Key...)

@@ -212,6 +212,17 @@ func TestRestFollowsTheFileWhenValuesAreLeftUnread(t *testing.T) {
 	}
 }
 
+func TestAVisitorsErrorStopsTheReaderAndIsNeverEOF(t *testing.T) {
+	r, _ := NewReader(file("REDIS0010", "\x02\x01k\x02\x01a\x01b"))
+	if _, err := r.Next(); err != nil {
+		t.Fatal(err)
+	}
+	stopped := r.Elements(func(*Element) error { return io.EOF })
+	if _, next := r.Next(); stopped == nil || !errors.Is(next, stopped) || errors.Is(next, io.EOF) {
+		t.Fatalf("Elements gave %v, and Next %v", stopped, next)
+	}
+}
+
 func randomStrings(n int) []byte {
 	var file bytes.Buffer
 	w := NewWriter(&file, Options{Compress: true})
