@@ -3,6 +3,7 @@ package writewalk
 import (
 	"maps"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -34,6 +35,9 @@ func TestWalk(t *testing.T) {
 			server := harness.Start(t, "--appendonly", "yes", "--appendfsync", "no", "--save", "", "--enable-debug-command", "yes")
 			client := server.Client()
 			for _, line := range scenes[name].writes {
+				if strings.Contains(line, "{target}") { // the port of a second server
+					line = strings.ReplaceAll(line, "{target}", strconv.Itoa(harness.Start(t).Port))
+				}
 				try(t, client, scenes[name].given, line)
 			}
 		})
