@@ -52,6 +52,7 @@ type LogLeaser interface {
 
 // LogStreamer takes the log over the plugin connection. Offsets count bytes of
 // log since the strategy first stored any; a rewrite does not reset them.
+// LogEnd, Append and Sync never overlap each other, but do overlap the rest.
 type LogStreamer interface {
 	LogStrategy
 
@@ -65,6 +66,10 @@ type LogStreamer interface {
 	Append(ctx context.Context, offset int64, commands []byte) error
 
 	// Sync returns nil once all that was appended would survive a power cut.
+	//
+	// After Append or Sync fails, the server asks LogEnd, resends from there and
+	// syncs. If a failure may have lost bytes that were not synced, as a failed
+	// fsync does, write them again or drop them so that LogEnd leaves them out.
 	Sync(ctx context.Context) error
 }
 
@@ -161,6 +166,7 @@ type LogPosition struct {
 	// Segment is, for a [LogLeaser], the ID of the segment that starts there.
 	Segment string
 	// Offset is, for a [LogStreamer], the offset of the first later byte. All
-	// earlier bytes have been appended before Rewrite is called.
+	// earlier bytes have been appended before Rewrite is called. It lies between
+	// two commands, but may be inside what one Append stored.
 	Offset int64
 }

@@ -64,6 +64,7 @@ func StrategyCases(start StartStrategy, options map[string]string) []Case {
 	add(needsLease, "cuts a torn end off a segment", (*strategyTrial).cutsTornEnd)
 
 	add(needsStream, "counts offsets across rewrites and crashes", (*strategyTrial).countsOffsets)
+	add(needsStream, "rewrites in the middle of a batch", (*strategyTrial).rewritesInsideBatch)
 	add(needsStream, "stores all or none of a batch cut by a crash", (*strategyTrial).appendsAtomically)
 	return cases
 }

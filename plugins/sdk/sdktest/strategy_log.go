@@ -196,6 +196,23 @@ func (t *strategyTrial) countsOffsets(ctx context.Context) error {
 	return nil
 }
 
+// rewritesInsideBatch covers writes from before and after a snapshot's instant
+// that were joined on their way.
+func (t *strategyTrial) rewritesInsideBatch(ctx context.Context) error {
+	streamer := t.strategy.(sdk.LogStreamer)
+	before, after := transaction("before the snapshot;", false), transaction("after it;", true)
+	at := sdk.LogPosition{Offset: t.log.end + int64(len(before))}
+	if err := streamer.Append(ctx, t.log.end, append(before, after...)); err != nil {
+		return fmt.Errorf("Append: %w", err)
+	}
+	t.want[journalKey] += "before the snapshot;"
+	if _, err := streamer.Rewrite(ctx, at, bytes.NewReader(t.want.snapshot())); err != nil {
+		return fmt.Errorf("Rewrite: %w", err)
+	}
+	t.want[journalKey] += "after it;"
+	return t.expectAfterCrash(ctx, "after a rewrite at an offset inside one Append")
+}
+
 // appendsAtomically kills the strategy at growing delays after a batch is sent.
 // The server resends from LogEnd, so that must agree with what Load gives.
 func (t *strategyTrial) appendsAtomically(ctx context.Context) error {
