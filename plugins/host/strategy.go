@@ -82,6 +82,7 @@ func (c strategyClient) Open(ctx context.Context, settings sdk.Settings) (sdk.Tr
 		Checksums:      settings.Checksums,
 		Timestamps:     settings.Timestamps,
 		Options:        pluginOptions(settings.Options),
+		RunId:          settings.RunID,
 	}
 	var reply *protocol.Traits
 	err := c.supervisor.open(ctx, func(ctx context.Context, p *process) (err error) {

@@ -75,6 +75,7 @@ func (s *strategyServer) Open(ctx context.Context, settings *protocol.StrategySe
 		Checksums:      settings.GetChecksums(),
 		Timestamps:     settings.GetTimestamps(),
 		Options:        textOptions(settings.GetOptions()),
+		RunID:          settings.GetRunId(),
 	})
 	wire := &protocol.Traits{Volatile: traits.Volatile}
 	for _, path := range traits.LockFiles {

@@ -89,6 +89,10 @@ type Settings struct {
 	Timestamps bool
 	// Options are the key=value words of the persistence directive.
 	Options map[string]string
+	// RunID differs for each start of the server, and stays the same across plugin
+	// restarts. A strategy can store it to recognise what this very server wrote.
+	// It may be empty.
+	RunID string
 }
 
 // Traits tell the server how to treat a strategy.

@@ -638,7 +638,9 @@ type StrategySettings struct {
 	Checksums     bool `protobuf:"varint,6,opt,name=checksums,proto3" json:"checksums,omitempty"`
 	Timestamps    bool `protobuf:"varint,7,opt,name=timestamps,proto3" json:"timestamps,omitempty"`
 	// The key=value words of the persistence directive.
-	Options       map[string][]byte `protobuf:"bytes,8,rep,name=options,proto3" json:"options,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	Options map[string][]byte `protobuf:"bytes,8,rep,name=options,proto3" json:"options,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	// Differs for each start of the server, but not for a restart of the plugin.
+	RunId         string `protobuf:"bytes,9,opt,name=run_id,json=runId,proto3" json:"run_id,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -727,6 +729,13 @@ func (x *StrategySettings) GetOptions() map[string][]byte {
 		return x.Options
 	}
 	return nil
+}
+
+func (x *StrategySettings) GetRunId() string {
+	if x != nil {
+		return x.RunId
+	}
+	return ""
 }
 
 type Traits struct {
@@ -1523,7 +1532,7 @@ const file_plugin_proto_rawDesc = "" +
 	"\x06prefix\x18\x01 \x01(\tR\x06prefix\"R\n" +
 	"\x0eCleanupRequest\x12\x16\n" +
 	"\x06prefix\x18\x01 \x01(\tR\x06prefix\x12(\n" +
-	"\x10older_than_nanos\x18\x02 \x01(\x03R\x0eolderThanNanos\"\x83\x03\n" +
+	"\x10older_than_nanos\x18\x02 \x01(\x03R\x0eolderThanNanos\"\x9a\x03\n" +
 	"\x10StrategySettings\x12\x10\n" +
 	"\x03dir\x18\x01 \x01(\fR\x03dir\x12\x1f\n" +
 	"\vdb_filename\x18\x02 \x01(\fR\n" +
@@ -1535,7 +1544,8 @@ const file_plugin_proto_rawDesc = "" +
 	"\n" +
 	"timestamps\x18\a \x01(\bR\n" +
 	"timestamps\x12K\n" +
-	"\aoptions\x18\b \x03(\v21.holdfast.plugin.v1.StrategySettings.OptionsEntryR\aoptions\x1a:\n" +
+	"\aoptions\x18\b \x03(\v21.holdfast.plugin.v1.StrategySettings.OptionsEntryR\aoptions\x12\x15\n" +
+	"\x06run_id\x18\t \x01(\tR\x05runId\x1a:\n" +
 	"\fOptionsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\fR\x05value:\x028\x01\"C\n" +

@@ -88,7 +88,7 @@ func trialSettings(dir string, options map[string]string) sdk.Settings {
 	}
 	return sdk.Settings{
 		Dir: dir, DBFilename: "dump.rdb", AppendDirname: "appendonlydir", AppendFilename: "appendonly.aof",
-		LoadTruncated: true, Options: options,
+		LoadTruncated: true, Options: options, RunID: rand.Text(),
 	}
 }
 
@@ -168,6 +168,7 @@ func (t *strategyTrial) load(ctx context.Context) (dataset, sdk.Loaded, error) {
 
 // crashAndLoad is a kill -9 of server and plugin, and a new start.
 func (t *strategyTrial) crashAndLoad(ctx context.Context) (dataset, error) {
+	t.settings.RunID = rand.Text()
 	if err := t.restart(ctx); err != nil {
 		return nil, err
 	}
