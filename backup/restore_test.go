@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"log/slog"
 	"path"
@@ -60,10 +59,11 @@ func TestSeed(t *testing.T) {
 			s, err := NewService(w.elsewhere())
 			w.check(err)
 			defer s.Close()
-			err = s.Seed(w.t.Context(), func(r io.Reader) (err error) {
-				got, err = readDataset(r)
-				return err
-			})
+			file, err := s.Seed(w.t.Context())
+			if file != nil {
+				defer file.Close()
+				got, err = readDataset(file)
+			}
 			return got, s.Instance(), err
 		}
 		w.want("with no backups", fmt.Sprint(seed()), fmt.Sprint(dataset(nil), "", nil))

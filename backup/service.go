@@ -23,17 +23,15 @@ import (
 	"github.com/holdfast-kv/holdfast/plugins/sdk/disk"
 )
 
-// ErrReplaced is what [Source.Follow] returns when another dataset has been loaded.
-var ErrReplaced = stream.ErrReplaced
-
-// Source is the server whose data is backed up.
+// Source is the server whose data is backed up. Once it has stopped, its funcs
+// fail with context.Canceled.
 type Source struct {
 	// Snapshot writes the dataset as an RDB stream.
 	Snapshot func(ctx context.Context, w io.Writer) (at time.Time, keys int64, err error)
-	// Follow writes a snapshot to w and calls based when it is whole. It calls batch
-	// with all later effects, in order and in whole transactions, perhaps before
-	// based. It returns nil once the server has stopped and all are delivered.
-	Follow func(ctx context.Context, w io.Writer, based func(at time.Time, keys int64), batch func(at time.Time, commands []byte) error) error
+	// Follow is Snapshot, and from the snapshot's instant until ctx ends it calls
+	// effects with whole transactions, and replaced if another dataset is loaded.
+	// Neither of those blocks.
+	Follow func(ctx context.Context, w io.Writer, effects func(commands []byte, at time.Time), replaced func()) (at time.Time, keys int64, err error)
 	// Active says whether this node takes backups now. It is asked several times
 	// a second, and must not block.
 	Active func() bool
@@ -113,56 +111,56 @@ func (s *Service) rename(name string) error {
 	return nil
 }
 
-// Seed serves restore-if-empty, for a server that has found no data. It hands load
-// the latest state, checked, as an RDB stream. It does not call load if the
-// directive is absent, or if the target answers and holds no backups of ours.
-func (s *Service) Seed(ctx context.Context, load func(io.Reader) error) error {
+// Seed serves restore-if-empty, for a server that has found no data. It returns
+// the latest state, checked, as an RDB stream. That is nil if the directive is
+// absent, or if the target answers and holds no backups of ours.
+func (s *Service) Seed(ctx context.Context) (io.ReadCloser, error) {
 	if s.cfg.RestoreIfEmpty == "" {
-		return nil
+		return nil, nil
 	}
-	if err := s.seed(ctx, load); err != nil {
-		return fmt.Errorf("restore-if-empty %s: %w", s.cfg.RestoreIfEmpty, err)
+	file, err := s.seed(ctx)
+	if err != nil {
+		return nil, fmt.Errorf("restore-if-empty %s: %w", s.cfg.RestoreIfEmpty, err)
+	} else if file == nil {
+		return nil, nil
 	}
-	return nil
+	return file.Consume(), nil
 }
 
-func (s *Service) seed(ctx context.Context, load func(io.Reader) error) error {
+func (s *Service) seed(ctx context.Context) (*spool.File, error) {
 	log, target, own := s.options.Logger, s.cfg.RestoreIfEmpty, s.Instance()
 	shelves, err := s.survey(ctx, target)
 	if err != nil || shelves[0].err != nil {
-		return errors.Join(err, shelves[0].err)
+		return nil, errors.Join(err, shelves[0].err)
 	}
 	switch names := instances(shelves); {
 	case len(names) == 0, own != "" && !slices.Contains(names, own):
 		log.Warn("Starting empty: there is no data, and no backup of this instance to restore", "target", target, "other_instances", strings.Join(names, ","))
-		return nil
+		return nil, nil
 	case own == "" && len(names) > 1:
-		return fmt.Errorf("several instances have backups there; write the name of one, or a new name, into %s%s", s.folder.InstancePath(), introduce(shelves, names))
+		return nil, fmt.Errorf("several instances have backups there; write the name of one, or a new name, into %s%s", s.folder.InstancePath(), introduce(shelves, names))
 	}
 	log.Info("There is no data, so the latest backup is restored", "target", target)
 	recipe, err := s.prepare(ctx, RestoreRequest{Target: target, Instance: own}, s.folder.Path)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	defer recipe.close()
 	checked, err := spool.Write(s.folder.FS, s.folder.Path, func(w io.Writer) error { return s.produce(ctx, recipe, w) })
 	if err != nil {
-		return err
+		return nil, err
 	}
-	defer checked.Close()
 	// First, since a start that fails after this is followed by the same restore.
 	if err := inherit(s.folder, recipe.Restored); err != nil {
-		return err
+		checked.Close()
+		return nil, err
 	}
 	s.instance.Store(&recipe.Instance)
-	if err := load(checked.Reader()); err != nil {
-		return err
-	}
-	log.Info("Backup restored", "id", recipe.Source, "as_of", recipe.Time, "keys", recipe.Keys, "expired", recipe.Expired)
+	log.Info("Backup fetched", "id", recipe.Source, "as_of", recipe.Time, "keys", recipe.Keys, "expired", recipe.Expired)
 	for _, note := range recipe.Notes {
 		log.Warn("About the restored backup: " + catalog.OneLine(note))
 	}
-	return nil
+	return checked, nil
 }
 
 // Start begins the schedules and the streams. Call it once, when the data is loaded.

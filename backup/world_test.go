@@ -189,13 +189,15 @@ type node struct {
 	mu        sync.Mutex
 	data      dataset
 	snapshots int
-	followers map[chan func(batchFunc) error]bool
+	followers []follower
 	alerts    []string
 }
 
-type batchFunc = func(time.Time, []byte) error
-
-var errStopped = errors.New("stopped")
+type follower struct {
+	ctx      context.Context
+	effects  func([]byte, time.Time)
+	replaced func()
+}
 
 // start runs a server on a disk, or with nil on a new one.
 func (w *world) start(fsys *disktest.FS, data dataset) *node {
@@ -203,14 +205,13 @@ func (w *world) start(fsys *disktest.FS, data dataset) *node {
 	if fsys == nil {
 		fsys = disktest.New("/data")
 	}
-	n := &node{w: w, fsys: fsys, data: maps.Clone(data), followers: map[chan func(batchFunc) error]bool{}}
+	n := &node{w: w, fsys: fsys, data: maps.Clone(data)}
 	var err error
 	n.Service, err = NewService(w.archive(fsys, alertLog{n: n}))
 	w.check(err)
 	w.check(n.Start(Source{Snapshot: n.snapshot, Follow: n.follow, Active: func() bool { return !n.standby.Load() }}))
 	n.stop = sync.OnceFunc(func() {
 		synctest.Wait()
-		n.tell(func(batchFunc) error { return errStopped })
 		n.Close()
 	})
 	w.t.Cleanup(n.stop)
@@ -231,41 +232,20 @@ func (n *node) snapshot(_ context.Context, w io.Writer) (time.Time, int64, error
 	return time.Now(), int64(len(n.data)), n.data.write(w)
 }
 
-func (n *node) follow(ctx context.Context, w io.Writer, based func(time.Time, int64), batch batchFunc) error {
-	events := make(chan func(batchFunc) error, 1<<12)
-	n.mu.Lock()
-	data := maps.Clone(n.data)
-	n.followers[events] = true
-	n.mu.Unlock()
-	defer func() {
-		n.mu.Lock()
-		defer n.mu.Unlock()
-		delete(n.followers, events)
-	}()
-	err := data.write(w)
-	if err == nil {
-		based(time.Now(), int64(len(data)))
-	}
-	for err == nil {
-		select {
-		case event := <-events:
-			err = event(batch)
-		case <-ctx.Done():
-			err = ctx.Err()
-		}
-	}
-	if errors.Is(err, errStopped) {
-		return nil
-	}
-	return err
-}
-
-func (n *node) tell(event func(batchFunc) error) {
+func (n *node) follow(ctx context.Context, w io.Writer, effects func([]byte, time.Time), replaced func()) (time.Time, int64, error) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	for events := range n.followers {
-		events <- event
+	n.followers = append(n.followers, follower{ctx, effects, replaced})
+	return time.Now(), int64(len(n.data)), n.data.write(w)
+}
+
+func (n *node) replace(data dataset) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	for _, f := range n.followers {
+		f.replaced()
 	}
+	n.data, n.followers = data, nil
 }
 
 // do runs commands as one batch.
@@ -277,8 +257,10 @@ func (n *node) do(commands ...string) {
 		n.data.apply(strings.Fields(command)...)
 		log = resp.AppendCommand(log, strings.Fields(command)...)
 	}
-	for events := range n.followers {
-		events <- func(batch batchFunc) error { return batch(now, log) }
+	for _, f := range n.followers {
+		if f.ctx.Err() == nil {
+			f.effects(log, now)
+		}
 	}
 	n.mu.Unlock()
 	synctest.Wait()

@@ -2,6 +2,7 @@ package scheduler
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"slices"
@@ -70,7 +71,7 @@ func (s *Scheduler) run(ctx context.Context, jobs []job, started time.Time) {
 					result.Record, result.Err = s.deliver(ctx, j.lane, result.Record, snapshot)
 				}
 				result.Duration = s.Now().Sub(started)
-				if result.Err == nil || ctx.Err() == nil { // a shutdown is no failure: the run stays owed
+				if result.Err == nil || ctx.Err() == nil && !errors.Is(err, context.Canceled) { // a shutdown is no failure: the run stays owed
 					s.finish(j, result)
 				}
 			}

@@ -48,6 +48,14 @@ func Write(fsys disk.FS, dir string, write func(io.Writer) error) (*File, error)
 // Reader reads the file from its start.
 func (f *File) Reader() *io.SectionReader { return io.NewSectionReader(f.file, 0, f.Size) }
 
+// Consume is Reader for the last user, whose Close closes the file.
+func (f *File) Consume() io.ReadCloser {
+	return struct {
+		io.Reader
+		io.Closer
+	}{f.Reader(), f.file}
+}
+
 // Close frees the space.
 func (f *File) Close() { _ = f.file.Close() }
 

@@ -9,7 +9,6 @@ package stream
 import (
 	"context"
 	"errors"
-	"io"
 	"io/fs"
 	"log/slog"
 	"path/filepath"
@@ -37,14 +36,6 @@ const (
 	longestPause = 5 * time.Second
 	shutdownWait = 30 * time.Second
 )
-
-// ErrReplaced ends a [Follow] because another dataset has been loaded.
-var ErrReplaced = errors.New("the dataset was replaced")
-
-// Follow writes a snapshot to w and calls based when it is whole. It calls batch
-// with all later effects, in order and in whole transactions, perhaps before
-// based. It returns nil once the server has stopped and all are delivered.
-type Follow func(ctx context.Context, w io.Writer, based func(at time.Time, keys int64), batch func(at time.Time, commands []byte) error) error
 
 // Settings are the options of a backup-stream directive.
 type Settings struct {

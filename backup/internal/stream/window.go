@@ -53,6 +53,11 @@ type base struct {
 	size int64
 }
 
+func (b *base) Write(p []byte) (int, error) {
+	b.size += int64(len(p))
+	return len(p), nil
+}
+
 // begin starts a window. The caller holds the stream's lock.
 func (s *Stream) begin(author catalog.Record) *window {
 	w := &window{outbox: newOutbox(s.Folder.FS, filepath.Join(s.dir, rand.Text()[:10]), &s.limits), record: author}
@@ -86,45 +91,32 @@ func (s *Stream) run(following context.Context, w *window) {
 	// A base is worth uploading only while its log goes on, or as a shutdown's last word.
 	uploading, giveUp := context.WithCancel(s.shipping)
 	defer giveUp()
-	snapshot, snapshotWriter := io.Pipe()
-	var b base
+	effects := &feed{filled: make(chan struct{}, 1)}
+	if err := w.fs.Mkdir(w.dir, 0o700); err != nil {
+		w.unfollow(err)
+	}
 	followed := make(chan struct{})
 	go func() {
 		defer close(followed)
-		err := w.fs.Mkdir(w.dir, 0o700)
-		if err == nil {
-			err = s.Follow(following, snapshotWriter, func(at time.Time, keys int64) {
-				b.at, b.keys = at, keys
-				_ = snapshotWriter.Close()
-			}, w.append)
-		}
-		reason := timeline.Gap
-		switch cause, stopped := errors.AsType[stopCause](context.Cause(following)); {
-		case stopped:
-			reason, err = string(cause), nil
-		case err == nil:
-			reason = timeline.Shutdown
-		case errors.Is(err, ErrReplaced):
-			reason, err = timeline.Replaced, nil
-		}
+		reason, err := endReason(effects.drain(following, s.closing, w.append))
 		w.finish(reason, time.Now())
 		if wasNext := s.ended(w, reason, err); wasNext || reason != timeline.Shutdown {
 			giveUp()
+			w.unfollow(nil)
 		}
-		snapshotWriter.CloseWithError(errors.New("the log ended before its base was complete"))
 	}()
 
+	var b base
 	var err error
 	b.file, err = spool.Write(s.Folder.FS, s.Folder.Path, func(out io.Writer) error {
 		return s.Encoder.Encode(out, func(out io.Writer) (err error) {
-			b.size, err = io.Copy(out, snapshot)
+			b.at, b.keys, err = s.Follow(following, io.MultiWriter(out, &b), effects.push, func() { effects.end(errReplaced) })
 			return err
 		})
 	})
 	stored := false
 	if err != nil {
-		snapshot.CloseWithError(err)
-		w.unfollow(err)
+		w.unfollow(fmt.Errorf("taking the base: %w", err))
 	} else {
 		stored = s.persist(uploading, w.dir, func() error { return s.storeBase(uploading, w, b) })
 		b.file.Close()
@@ -133,9 +125,25 @@ func (s *Stream) run(following context.Context, w *window) {
 		s.ship(w)
 	}
 	<-followed
-	if !stored {
+	if w.unfollow(nil); !stored {
 		w.remove()
+		if s.isClosing() && w.record.Follows == "" {
+			s.Log.Warn("Continuous backup stops before its base has reached the target", "target", s.Target)
+		}
 	}
+}
+
+// endReason turns the end of a feed into a reason, and an error if writes are being missed.
+func endReason(err error) (string, error) {
+	switch cause, stopped := errors.AsType[stopCause](err); {
+	case stopped:
+		return string(cause), nil
+	case err == nil || errors.Is(err, context.Canceled):
+		return timeline.Shutdown, nil
+	case errors.Is(err, errReplaced):
+		return timeline.Replaced, nil
+	}
+	return timeline.Gap, err
 }
 
 // ended takes a window's log out of service. err is why writes are being missed.
@@ -171,7 +179,7 @@ func (s *Stream) ended(w *window, reason string, err error) (wasNext bool) {
 
 func (s *Stream) storeBase(ctx context.Context, w *window, b base) error {
 	record := w.record
-	record.Time, record.Keys = b.at, b.keys
+	record.Time, record.Keys = b.at.Truncate(time.Millisecond), b.keys
 	// A quick restart can start two windows within a second. Dating this one later
 	// is safe: its log says when each write came, and no restore starts before it.
 	for {
