@@ -38,6 +38,7 @@ var commandFamilies = []func(*engine.Engine){
 func (s *Server) attachFeatures() error {
 	e := s.engine
 	s.registerShutdown()
+	s.attachBackups()
 	e.Hooks.Replaced = append(e.Hooks.Replaced, s.endFollowers)
 	if s.options.Policy != nil {
 		e.Hooks.Tick = append(e.Hooks.Tick, s.consultPolicy)

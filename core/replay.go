@@ -26,7 +26,7 @@ func Replay(ctx context.Context, cfg *config.Config, logger *slog.Logger, snapsh
 	defer stop()
 	var s *Server
 	var written chan error
-	s, err := newServer(Options{
+	s, err := New(Options{
 		Config: bare, Logger: logger,
 		StartStrategy: func(context.Context, *config.Config, string) (StrategyPlugin, error) {
 			return streams{snapshot, log}, nil
@@ -39,7 +39,7 @@ func Replay(ctx context.Context, cfg *config.Config, logger *slog.Logger, snapsh
 				written <- err
 			}()
 		},
-	}, false)
+	})
 	if err != nil {
 		return err
 	}

@@ -9,6 +9,7 @@ import (
 	"io"
 	"log/slog"
 	"net"
+	"sync/atomic"
 
 	"github.com/holdfast-kv/holdfast/core/config"
 	"github.com/holdfast-kv/holdfast/core/internal/engine"
@@ -40,6 +41,8 @@ type Options struct {
 	FS disk.FS
 	// Policy decides when to save and rewrite. Without one, only commands do.
 	Policy Policy
+	// Backups answers HOLDFAST BACKUP and INFO backup.
+	Backups Backups
 	// Seed is asked for an RDB stream when the strategy has nothing stored. It
 	// returns nil to start empty. An error stops the start.
 	Seed func(ctx context.Context) (io.ReadCloser, error)
@@ -58,6 +61,8 @@ type Server struct {
 	persist   *persist.Manager
 	listeners *listen.Listeners
 	followers map[*following]struct{}
+
+	takesBackups atomic.Bool
 }
 
 // ErrStopped is the result of a call that the end of the server has cut short.

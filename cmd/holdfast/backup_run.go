@@ -3,18 +3,17 @@ package main
 import (
 	"cmp"
 	"crypto/tls"
-	"crypto/x509"
 	"errors"
 	"fmt"
 	"net"
 	"os"
-	"path/filepath"
 	"strconv"
 	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/holdfast-kv/holdfast/core"
 	"github.com/holdfast-kv/holdfast/core/config"
 	"github.com/holdfast-kv/holdfast/core/resp"
 )
@@ -129,35 +128,10 @@ func dialServer(cfg *config.Config) (net.Conn, error) {
 	return nil, cmp.Or(append(failures, err)...)
 }
 
-// secureClient shows the certificate that the server would show its primary. It
-// trusts the configured authorities and the server's own certificate, under any name.
 func secureClient(conn net.Conn, cfg *config.Config) (net.Conn, error) {
-	own, err := tls.LoadX509KeyPair(cfg.Path(cmp.Or(cfg.TLSClientCertFile, cfg.TLSCertFile)), cfg.Path(cmp.Or(cfg.TLSClientKeyFile, cfg.TLSKeyFile)))
-	if err != nil && cfg.TLSAuthClients == "yes" {
+	settings, err := core.ClientTLS(cfg)
+	if err != nil {
 		return nil, errors.Join(err, conn.Close())
 	}
-	files := []string{cfg.Path(cfg.TLSCACertFile), cfg.Path(cfg.TLSCertFile)}
-	if cfg.TLSCACertDir != "" {
-		entries, _ := os.ReadDir(cfg.Path(cfg.TLSCACertDir))
-		for _, entry := range entries {
-			files = append(files, filepath.Join(cfg.Path(cfg.TLSCACertDir), entry.Name()))
-		}
-	}
-	trusted := x509.NewCertPool()
-	for _, file := range files {
-		text, _ := os.ReadFile(file) // one that cannot be read is not trusted
-		trusted.AppendCertsFromPEM(text)
-	}
-	return tls.Client(conn, &tls.Config{
-		GetClientCertificate: func(*tls.CertificateRequestInfo) (*tls.Certificate, error) { return &own, nil },
-		InsecureSkipVerify:   true, //nolint:gosec // VerifyConnection checks all but the name
-		VerifyConnection: func(state tls.ConnectionState) error {
-			options := x509.VerifyOptions{Roots: trusted, Intermediates: x509.NewCertPool()}
-			for _, certificate := range state.PeerCertificates[1:] {
-				options.Intermediates.AddCert(certificate)
-			}
-			_, err := state.PeerCertificates[0].Verify(options)
-			return err
-		},
-	}), nil
+	return tls.Client(conn, settings), nil
 }

@@ -59,4 +59,4 @@ func checkConfig(cfg *config.Config) error {
 	return nil
 }
 
-var configChecks = []func(*config.Config) error{}
+var configChecks = []func(*config.Config) error{checkBackupConfig}

@@ -29,11 +29,13 @@ input. A variable such as HOLDFAST_PORT overrides the file.`,
 	}
 	root.SetVersionTemplate("{{.Version}}\n")
 	root.AddCommand(
+		newBackupCommand(),
 		newCheckAOFCommand(),
 		newCheckConfigCommand(),
 		newCheckRDBCommand(),
 		newPluginCommand(),
 		newLogCommand(),
+		newRestoreCommand(),
 	)
 	return root
 }
