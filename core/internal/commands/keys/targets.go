@@ -32,7 +32,7 @@ type targets struct {
 func newTargets(e *engine.Engine) *targets {
 	t := new(targets)
 	e.Hooks.Tick = append(e.Hooks.Tick, t.closeStale)
-	e.AddInfo("stats", func(info *engine.Info) { info.Add("migrate_cached_sockets", len(t.idle)) })
+	e.AddInfo("Stats", func(info *engine.Info) { info.Add("migrate_cached_sockets", len(t.idle)) })
 	return t
 }
 
