@@ -25,15 +25,15 @@ func TestAnswersAtTheEdges(t *testing.T) {
 		"ZRANDMEMBER z 9223372036854775807":                                       "[b a c]",
 		"ZRANGE z -inf inf BYSCORE LIMIT 9223372036854775807 9223372036854775807": "[]",
 
-		"LSET l 4294967296 x":                                                         "-ERR index out of range",
-		"LPOS l 1 RANK -9223372036854775807":                                          "(nil)",
-		"LMPOP 9223372036854775807 l LEFT":                                            "-ERR syntax error",
-		"ZUNION 9223372036854775807 z":                                                "-ERR syntax error",
-		"SORT l LIMIT 1 9223372036854775807":                                          "[2 3]",
-		"SORT l LIMIT 9223372036854775807 1":                                          "[]",
-		"SORT words ALPHA":                                                            "[B a b]",
-		"GEOSEARCH edge FROMLONLAT 179.999 0 BYRADIUS 1 km ASC":                       "[east west]",
-		"GEOSEARCH edge FROMLONLAT 0 0 BYRADIUS inf km COUNT 9223372036854775807 ANY": "[east west]",
+		"LSET l 4294967296 x":                                    "-ERR index out of range",
+		"LPOS l 1 RANK -9223372036854775807":                     "(nil)",
+		"LMPOP 9223372036854775807 l LEFT":                       "-ERR syntax error",
+		"ZUNION 9223372036854775807 z":                           "-ERR syntax error",
+		"SORT l LIMIT 1 9223372036854775807":                     "[2 3]",
+		"SORT l LIMIT 9223372036854775807 1":                     "[]",
+		"SORT words ALPHA":                                       "[B a b]",
+		"GEOSEARCH edge FROMLONLAT 179.999 0 BYRADIUS 1 km ASC":  "[east west]",
+		"GEOSEARCHSTORE all edge FROMLONLAT 0 0 BYRADIUS inf km": "2",
 	} {
 		s.want(want, line)
 	}
