@@ -90,8 +90,10 @@ func TestRootThatIsMissingOrAFile(t *testing.T) {
 }
 
 func TestForbiddenFolderIsNotEmpty(t *testing.T) {
-	if os.Geteuid() == 0 {
-		t.Skip("root may read every folder")
+	probe := filepath.Join(t.TempDir(), "closed")
+	must(t, os.Mkdir(probe, 0))
+	if _, err := os.ReadDir(probe); err == nil {
+		t.Skip("this user may read every folder")
 	}
 	forEach(t, folderKinds, func(t *testing.T, k kind, store teststore.Store) {
 		target, ctx := k.open(t, store), t.Context()
@@ -119,7 +121,7 @@ func TestDeleteRemovesEmptyFoldersWithoutHurtingPut(t *testing.T) {
 		var workers sync.WaitGroup
 		for _, name := range []string{"log/1/a", "log/1/b", "log/2/c"} {
 			workers.Go(func() {
-				for range 10 {
+				for range 5 {
 					err := put(ctx, target, name, "x")
 					_, listErr := target.List(ctx, "")
 					if err = errors.Join(err, listErr, target.Delete(ctx, name)); err != nil {

@@ -106,6 +106,14 @@ func (r *relay) stop() {
 	r.cut()
 }
 
+// plantHugeObject stores a sparse file that no buffers on the way can hold.
+func plantHugeObject(t *testing.T, store teststore.Store) {
+	path := filepath.Join(store.Dir, "object")
+	must(t, os.MkdirAll(store.Dir, 0o700))
+	must(t, os.WriteFile(path, nil, 0o600))
+	must(t, os.Truncate(path, 1<<30))
+}
+
 var everyCall = map[string]func(context.Context, sdk.Target) error{
 	"put":     func(ctx context.Context, t sdk.Target) error { return put(ctx, t, "other", "x") },
 	"get":     func(ctx context.Context, t sdk.Target) error { _, err := get(ctx, t, "object"); return err },
@@ -139,7 +147,7 @@ func TestCancellationInterruptsAHungTransfer(t *testing.T) {
 	forEach(t, remoteKinds, func(t *testing.T, k kind, store teststore.Store) {
 		network, store := behindRelay(t, store)
 		target := k.open(t, store)
-		must(t, target.Put(t.Context(), "object", 3*bigSize, zeros(3*bigSize)))
+		plantHugeObject(t, store)
 		hang := func(cancel func()) {
 			network.silent.Store(true)
 			time.AfterFunc(100*time.Millisecond, cancel)
@@ -170,8 +178,11 @@ func TestReconnects(t *testing.T) {
 	forEach(t, remoteKinds, func(t *testing.T, k kind, store teststore.Store) {
 		network, store := behindRelay(t, store)
 		target, ctx := k.open(t, store), t.Context()
-		must(t, target.Put(ctx, "object", 3*bigSize, zeros(3*bigSize)))
+		plantHugeObject(t, store)
 		for name, call := range everyCall {
+			if name == "get" {
+				continue // it is cut below
+			}
 			network.cut()
 			if err := call(ctx, target); err != nil {
 				t.Errorf("%s after the idle connection was cut: %v", name, err)

@@ -17,6 +17,8 @@ import (
 	"testing/iotest"
 	"time"
 
+	"github.com/holdfast-kv/holdfast/plugins/builtin"
+	"github.com/holdfast-kv/holdfast/plugins/host"
 	"github.com/holdfast-kv/holdfast/plugins/internal/targets/local"
 	"github.com/holdfast-kv/holdfast/plugins/internal/targets/s3"
 	"github.com/holdfast-kv/holdfast/plugins/internal/targets/scp"
@@ -25,18 +27,23 @@ import (
 	"github.com/holdfast-kv/holdfast/plugins/teststore"
 )
 
+func TestMain(m *testing.M) {
+	builtin.ServeIfAsked()
+	os.Exit(m.Run())
+}
+
 // kind is a target with one kind of store.
 type kind struct {
-	name   string
-	target func() sdk.Target
-	store  func(testing.TB) teststore.Store
+	name, plugin string
+	target       func() sdk.Target
+	store        func(testing.TB) teststore.Store
 }
 
 var (
-	localKind   = kind{"local", local.New, localStore}
-	sftpKind    = kind{"sftp", scp.New, teststore.SFTP}
-	classicKind = kind{"classic", scp.New, teststore.SCP}
-	s3Kind      = kind{"s3", s3.New, teststore.S3}
+	localKind   = kind{"local", "local", local.New, localStore}
+	sftpKind    = kind{"sftp", "scp", scp.New, teststore.SFTP}
+	classicKind = kind{"classic", "scp", scp.New, teststore.SCP}
+	s3Kind      = kind{"s3", "s3", s3.New, teststore.S3}
 
 	allKinds    = []kind{localKind, sftpKind, classicKind, s3Kind}
 	folderKinds = []kind{localKind, sftpKind, classicKind}
@@ -108,10 +115,10 @@ func eventually(t *testing.T, what string, holds func() bool) {
 	}
 }
 
-// filesOnServer includes uploads, which the S3 gateway keeps beside the root.
+// filesOnServer includes the uploads that the S3 gateway keeps beside the root, but not its locks.
 func filesOnServer(store teststore.Store) (files []string) {
 	_ = filepath.WalkDir(filepath.Dir(store.Dir), func(path string, entry fs.DirEntry, err error) error {
-		if err == nil && entry.Type().IsRegular() && !strings.Contains(path, "lock") {
+		if err == nil && entry.Type().IsRegular() && !strings.Contains(strings.TrimPrefix(path, filepath.Dir(store.Dir)), "lock") {
 			files = append(files, path)
 		}
 		return nil
@@ -127,13 +134,13 @@ func withoutMany(cases []sdktest.Case) []sdktest.Case {
 
 func TestConformance(t *testing.T) {
 	forEach(t, allKinds, func(t *testing.T, k kind, store teststore.Store) {
-		start := func(context.Context) (sdk.Target, func(), error) { return k.target(), func() {}, nil }
+		start := sdktest.TargetProcess(host.Options{Builtins: builtin.Programs()}, host.Program{Kind: host.KindTarget, Name: k.plugin})
 		cases := sdktest.TargetCases(start, sdk.TargetSettings{URL: store.URL, Options: store.Options})
 		if k.name != "s3" {
 			cases = withoutMany(cases)
 		}
 		sdktest.Run(t, cases)
-		eventually(t, "the store is empty", func() bool { return len(filesOnServer(store)) == 0 })
+		expectNames(t, k.open(t, store))
 	})
 }
 
@@ -201,11 +208,14 @@ func midway(act func()) io.Reader {
 func TestFailedUploadLeavesNothing(t *testing.T) {
 	forEach(t, allKinds, func(t *testing.T, k kind, store teststore.Store) {
 		target := k.open(t, store)
-		// Libraries tend to take these for the end of the content, or for a missing object.
-		for _, cause := range []error{fmt.Errorf("wrapped: %w", io.EOF), io.ErrUnexpectedEOF, fs.ErrNotExist} {
-			err := target.Put(t.Context(), "a/b", bigSize, io.MultiReader(zeros(bigSize/2), iotest.ErrReader(cause)))
-			if err == nil || sdk.IsPermanent(err) {
-				t.Errorf("content that ends in %q gives %v", cause, err)
+		// Libraries tend to take this for the end of the content.
+		broken := iotest.ErrReader(fmt.Errorf("wrapped: %w", io.EOF))
+		for _, c := range []struct {
+			size    int64
+			content io.Reader
+		}{{bigSize, io.MultiReader(zeros(bigSize/2), broken)}, {10, io.MultiReader(zeros(10), broken)}, {10, zeros(9)}, {10, zeros(11)}, {0, zeros(1)}} {
+			if err := target.Put(t.Context(), "a/b", c.size, c.content); err == nil || sdk.IsPermanent(err) {
+				t.Errorf("bad content of %d bytes gives %v", c.size, err)
 			}
 		}
 		ctx, cancel := context.WithCancel(t.Context())

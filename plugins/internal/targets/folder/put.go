@@ -84,7 +84,7 @@ func (s *Store) discard(ctx context.Context, upload string) {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), discardTimeout)
 	defer cancel()
 	if err := s.use(ctx, func(files Files) error { return s.remove(files, upload) }); err != nil {
-		slog.Debug("an unfinished upload is left for the next clean-up", "file", upload, "error", err)
+		slog.Debug("An unfinished upload is left for the next clean-up", "file", upload, "error", err)
 	}
 }
 

@@ -121,11 +121,6 @@ func (f files) Remove(path string) error { return f.fsys.Remove(path) }
 
 // RemoveDir adds a slash so that a symbolic link to a folder is not unlinked.
 func (f files) RemoveDir(dir string) error {
-	if names, err := f.fsys.List(dir); err != nil {
-		return err
-	} else if len(names) > 0 {
-		return syscall.ENOTEMPTY
-	}
 	return f.fsys.Remove(dir + "/")
 }
 

@@ -33,7 +33,7 @@ var s3Limits = limits{minPart: 8 << 20, maxParts: 10_000, memory: 24 << 20}
 func (l limits) partSize(size int64) int64 { return max(l.minPart, (size-1)/l.maxParts+1) }
 
 const (
-	abortTimeout = 30 * time.Second
+	abortTimeout = time.Minute
 	// abortWait is how long a cancelled Put stays to see its upload aborted.
 	abortWait = time.Second
 )
@@ -111,14 +111,15 @@ func (t *target) sendParts(ctx context.Context, key, id string, size int64, cont
 	for range cap(buffers) {
 		buffers <- nil
 	}
-	group, ctx := errgroup.WithContext(ctx)
+	// A failure lets the parts in flight finish, or they might arrive after the abort.
+	group, failed := errgroup.WithContext(ctx)
 	group.Go(func() error {
 		for i := range parts {
 			var buffer []byte
 			select {
 			case buffer = <-buffers:
-			case <-ctx.Done():
-				return ctx.Err()
+			case <-failed.Done():
+				return failed.Err()
 			}
 			if buffer == nil {
 				buffer = make([]byte, partSize)
@@ -144,18 +145,27 @@ func (t *target) sendParts(ctx context.Context, key, id string, size int64, cont
 
 // abandon aborts an upload, whose parts would be stored and billed for ever.
 func (t *target) abandon(ctx context.Context, key, id string) {
-	abortCtx, done := context.WithTimeout(context.WithoutCancel(ctx), abortTimeout)
+	abort := func() {
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), abortTimeout)
+		defer cancel()
+		if err := t.abort(ctx, key, id); err != nil {
+			slog.Debug("An unfinished upload is left for the next clean-up", "key", key, "error", err)
+		}
+	}
+	aborted := make(chan struct{})
 	go func() {
-		defer done()
-		if err := t.abort(abortCtx, key, id); err != nil {
-			slog.Debug("an unfinished upload is left for the next clean-up", "key", key, "error", err)
+		abort()
+		close(aborted)
+		// The store may still be writing a part whose request was cut off.
+		for _, delay := range []time.Duration{time.Second, 20 * time.Second} {
+			time.AfterFunc(delay, abort)
 		}
 	}()
 	select {
-	case <-abortCtx.Done():
+	case <-aborted:
 	case <-ctx.Done():
 		select {
-		case <-abortCtx.Done():
+		case <-aborted:
 		case <-time.After(abortWait):
 		}
 	}
