@@ -214,7 +214,7 @@ func TestFailedUploadLeavesNothing(t *testing.T) {
 			size    int64
 			content io.Reader
 		}{{bigSize, io.MultiReader(zeros(bigSize/2), broken)}, {10, io.MultiReader(zeros(10), broken)}, {10, zeros(9)}, {10, zeros(11)}, {0, zeros(1)}} {
-			if err := target.Put(t.Context(), "a/b", c.size, c.content); err == nil || sdk.IsPermanent(err) {
+			if err := target.Put(t.Context(), "a/b", c.size, c.content); !strings.Contains(fmt.Sprint(err), "the content ") || sdk.IsPermanent(err) {
 				t.Errorf("bad content of %d bytes gives %v", c.size, err)
 			}
 		}

@@ -60,13 +60,19 @@ func (r *Reader) Read(p []byte) (n int, err error) {
 	return 0, r.err
 }
 
+// Err returns why reading failed, if it has.
+func (r *Reader) Err() error {
+	if errors.Is(r.err, io.EOF) {
+		return nil
+	}
+	return r.err
+}
+
 // Finish returns nil if the whole stream was read and ended as it should.
 func (r *Reader) Finish() error {
 	if r.err == nil && r.read < r.size {
 		return fmt.Errorf("only %d of %d bytes were taken", r.read, r.size)
 	}
-	if _, err := r.Read(nil); !errors.Is(err, io.EOF) {
-		return err
-	}
-	return nil
+	_, _ = r.Read(nil) // an empty stream may not have been read at all
+	return r.Err()
 }

@@ -1,6 +1,7 @@
 package folder
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"fmt"
@@ -62,7 +63,8 @@ func (s *Store) write(files Files, upload string, size int64, content *exact.Rea
 		return err
 	}
 	if err := files.Fill(s.path(upload), size, content); err != nil {
-		return err
+		// A host that is left without its content only complains of a lost connection.
+		return cmp.Or(content.Err(), err)
 	}
 	return content.Finish()
 }
