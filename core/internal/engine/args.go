@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"math"
 	"strconv"
 
@@ -114,11 +115,20 @@ func (c *Call) deadlineAfter(millis int64) (int64, error) {
 	return c.Now() + millis, nil
 }
 
-// ScanCursor parses the cursor of a command of the SCAN family.
+// ScanCursor parses the cursor of a command of the SCAN family. Like Redis 7.2, it
+// takes an empty one as 0, and a negative one as the same bits without a sign.
 func ScanCursor(arg []byte) (uint64, error) {
-	cursor, err := strconv.ParseUint(string(arg), 10, 64)
+	text := cmp.Or(string(arg), "0")
+	sign := text[0]
+	if sign == '-' || sign == '+' {
+		text = text[1:]
+	}
+	cursor, err := strconv.ParseUint(text, 10, 64)
 	if err != nil {
 		return 0, Error("ERR invalid cursor")
+	}
+	if sign == '-' {
+		cursor = -cursor
 	}
 	return cursor, nil
 }

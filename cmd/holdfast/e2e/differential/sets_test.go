@@ -57,6 +57,10 @@ func init() {
 			"srandmember shape": func(g *gen) command {
 				return cmd("SRANDMEMBER", g.key("set"), g.maybe(g.pick("0", "3", "-3", "-9223372036854775808"))).by(sameShape)
 			},
+			"sscan cursor": func(g *gen) command {
+				cursor := g.pick("", "+0", "-1", "00", " 0", "-", "18446744073709551615", "18446744073709551616")
+				return cmd("SSCAN", "absent", cursor)
+			},
 			"sscan options": func(g *gen) command {
 				return cmd("SSCAN", g.key("set"), 0, "COUNT", g.pick("1000", "0"), g.maybe("MATCH", g.pattern())).by(sameScanPage(anyOrder))
 			},

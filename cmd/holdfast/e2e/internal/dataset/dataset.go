@@ -6,6 +6,7 @@ package dataset
 import (
 	"fmt"
 	"maps"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -14,7 +15,7 @@ import (
 	"github.com/holdfast-kv/holdfast/core/resp"
 )
 
-const databases = 16
+var usedDatabase = regexp.MustCompile(`(?m)^db(\d+):`)
 
 // Exchange sends one request and returns the reply, in either protocol version.
 type Exchange func(args ...string) resp.Value
@@ -39,14 +40,16 @@ type reader struct {
 func Read(t testing.TB, send Exchange) Dataset {
 	t.Helper()
 	r := reader{t, send, Dataset{}}
-	for db := databases - 1; db >= 0; db-- {
-		r.must("SELECT", strconv.Itoa(db))
+	for _, match := range usedDatabase.FindAllStringSubmatch(r.must("INFO", "keyspace").Text, -1) {
+		db := match[1]
+		r.must("SELECT", db)
 		for _, key := range r.must("KEYS", "*").Elements {
-			name := fmt.Sprintf("db %d key %q", db, key.Text)
+			name := fmt.Sprintf("db %s key %q", db, key.Text)
 			kind := r.must("TYPE", key.Text).Text
 			r.items[name] = Item{kind + " " + r.content(name, kind, key.Text), r.must("PEXPIRETIME", key.Text).Int}
 		}
 	}
+	r.must("SELECT", "0")
 	for _, library := range r.ifKnown("FUNCTION", "LIST", "WITHCODE").Elements {
 		r.items["library "+property(library, "library_name").Text] = Item{property(library, "library_code").Text, -1}
 	}
