@@ -59,7 +59,7 @@ func init() {
 			},
 			"sscan cursor": func(g *gen) command {
 				cursor := g.pick("", "+0", "-1", "00", " 0", "-", "18446744073709551615", "18446744073709551616")
-				return cmd("SSCAN", "absent", cursor)
+				return cmd("SSCAN", "absent", cursor).unspoiled()
 			},
 			"sscan options": func(g *gen) command {
 				return cmd("SSCAN", g.key("set"), 0, "COUNT", g.pick("1000", "0"), g.maybe("MATCH", g.pattern())).by(sameScanPage(anyOrder))
