@@ -5,6 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/holdfast-kv/holdfast/core"
 	"github.com/holdfast-kv/holdfast/core/config"
 )
 
@@ -59,4 +60,4 @@ func checkConfig(cfg *config.Config) error {
 	return nil
 }
 
-var configChecks = []func(*config.Config) error{checkBackupConfig}
+var configChecks = []func(*config.Config) error{core.CheckConfig, checkBackupConfig}

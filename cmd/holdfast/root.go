@@ -52,7 +52,9 @@ func run(program string, args []string) error {
 		return serve(args)
 	case slices.Contains([]string{"-h", "--help", "-v", "--version"}, args[0]):
 		args = args[:1]
-	case program == "redis-server" || !isCommand(root, args[0]):
+	case program == "redis-server":
+		return serve(args)
+	case !isCommand(root, args[0]):
 		// Directives are not flags, so cobra never sees them.
 		if err := checkMisspeltCommand(root, args[0]); err != nil {
 			return err

@@ -70,6 +70,9 @@ func load(in invocation, stdin io.Reader) (*Config, error) {
 	if err := l.addText(c.File, in.stdin, stdin); err != nil {
 		return nil, err
 	}
+	if in.file != "" && len(l.codec.statements) == 0 {
+		c.Notes = []string{c.File + " has no directives"}
+	}
 	if err := l.addEnvironment(); err != nil {
 		return nil, err
 	}
@@ -202,7 +205,7 @@ func (l layers) applyTo(c *Config) error {
 			applied = append(applied, statements...)
 		}
 	}
-	c.Notes = notes(applied)
+	c.Notes = append(c.Notes, notes(applied)...)
 	return errors.Join(faults...)
 }
 

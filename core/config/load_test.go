@@ -216,6 +216,15 @@ func TestStatusIsReported(t *testing.T) {
 	expectError(t, err, "input:1: maxmemory: this version of Holdfast does not have that feature")
 }
 
+func TestDoubtfulFilesGetANote(t *testing.T) {
+	inFolder(t, "latin1.conf", "# r\xe9glages\ndbfilename caf\xe9.rdb", "empty.conf", "")
+	for file, want := range map[string]string{"latin1.conf": "latin1.conf:2: the value of dbfilename is not UTF-8", "empty.conf": "has no directives"} {
+		if notes := mustLoad(t, file).Notes; len(notes) != 1 || !strings.Contains(notes[0], want) {
+			t.Errorf("%s: got %q", file, notes)
+		}
+	}
+}
+
 func TestIncludes(t *testing.T) {
 	dir := inFolder(t,
 		"main.conf", "port 1\ninclude common.conf\ndir d[1]\ninclude conf.d/*.conf\ninclude none/*.conf\ninclude ../common.conf\ndatabases 9\n",

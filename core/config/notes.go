@@ -32,6 +32,9 @@ func notes(statements []statement) (notes []string) {
 		if slices.ContainsFunc(s.args, looksPasted) {
 			notes = append(notes, fmt.Sprintf("%s: the value of %s has a curly quote or an invisible character, which counts as part of it", s.at, d.name))
 		}
+		if !utf8.ValidString(strings.Join(s.args, " ")) {
+			notes = append(notes, fmt.Sprintf("%s: the value of %s is not UTF-8, and is used byte for byte; if it is text, save the file as UTF-8", s.at, d.name))
+		}
 		if s.at == commandLine && d.is(secret) && !d.is(protected) && !isNone(s.args) {
 			notes = append(notes, fmt.Sprintf("%s is on the command line, which other users of this machine can read; a file or the environment is safer", d.name))
 		}
