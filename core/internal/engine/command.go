@@ -82,6 +82,9 @@ const (
 	AllowBusy
 	// MayReplicate commands can have effects without being Write commands.
 	MayReplicate
+	// LooseEffects commands only expire keys that they come across, so their
+	// effects need no transaction.
+	LooseEffects
 
 	// unqueued commands run at once inside MULTI.
 	unqueued

@@ -181,7 +181,7 @@ func (e *Engine) runUnit(c *Call, body func(*Call) error) {
 	}
 	e.effects.openUnit()
 	e.run(c, body)
-	if e.effects.closeUnit(); e.effects.unitCount > 0 {
+	if e.effects.closeUnit(c.Command.Flags&LooseEffects == 0); e.effects.unitCount > 0 {
 		c.Client.LastEffect = e.EffectOffset()
 	}
 }

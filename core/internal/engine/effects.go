@@ -113,10 +113,10 @@ func (s *effects) begin(db int) *resp.Writer {
 
 func (s *effects) openUnit() { s.inUnit, s.unitStart, s.unitCount = true, len(s.out.Buf), 0 }
 
-func (s *effects) closeUnit() {
+func (s *effects) closeUnit(atomic bool) {
 	if s.inUnit = false; s.abandonUnit {
 		s.out.Buf = s.out.Buf[:s.unitStart]
-	} else if s.unitCount > 1 {
+	} else if s.unitCount > 1 && atomic {
 		s.out.Buf = slices.Insert(s.out.Buf, s.unitStart, []byte("*1\r\n$5\r\nMULTI\r\n")...)
 		s.out.Strings("EXEC")
 	}

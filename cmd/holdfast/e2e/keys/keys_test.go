@@ -24,6 +24,23 @@ func TestExpiredKeysAreHiddenBeforeTheyAreRemoved(t *testing.T) {
 	}
 }
 
+func TestKeysThatAWalkExpiresAreLoggedWithoutATransaction(t *testing.T) {
+	server := harness.Start(t, "--enable-debug-command", "yes", "--appendonly", "yes")
+	c := server.Client()
+	c.Must("DEBUG", "SET-ACTIVE-EXPIRE", "0")
+	for _, walk := range [][]string{{"SCAN", "0"}, {"RANDOMKEY"}} {
+		c.Must("SET", "a", "v", "PX", "1")
+		c.Must("SET", "b", "v", "PX", "1")
+		time.Sleep(3 * time.Millisecond)
+		c.Must(walk...)
+	}
+	server.Stop()
+	log := harness.MustRun(t, "log", server.Path("appendonlydir"))
+	if strings.Count(log, "DEL") != 4 || strings.Contains(log, "MULTI") {
+		t.Fatalf("the log is\n%s", log)
+	}
+}
+
 func TestScanFindsEveryLastingKeyWhileTheTableGrows(t *testing.T) {
 	c := harness.Start(t).Client()
 	add := func(prefix string, n int) {

@@ -67,9 +67,9 @@ func keyCommands() []*engine.Command {
 			Summary: "Takes a key to another database, if it is free there."},
 		{Name: "keys", Arity: 2, Flags: read, Categories: engine.CatDangerous, Since: "1.0.0", Run: matchingKeys,
 			Summary: "Lists all keys that fit a pattern, in one reply."},
-		{Name: "scan", Arity: -2, Flags: read, Since: "2.8.0", Run: scan,
+		{Name: "scan", Arity: -2, Flags: read | engine.LooseEffects, Since: "2.8.0", Run: scan,
 			Summary: "Lists keys a page at a time."},
-		{Name: "randomkey", Arity: 1, Flags: read, Since: "1.0.0", Run: randomKey,
+		{Name: "randomkey", Arity: 1, Flags: read | engine.LooseEffects, Since: "1.0.0", Run: randomKey,
 			Summary: "Picks a key by chance."},
 	}
 }
