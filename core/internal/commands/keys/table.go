@@ -105,7 +105,7 @@ func transferCommands(t *targets) []*engine.Command {
 		{Name: "restore-asking", Arity: -4, Flags: stores | engine.Asking, Categories: dangerous, Keys: keysAt(1, overwrites), Since: "3.0.0", Run: restore,
 			Summary: "RESTORE, as a cluster node's MIGRATE sends it."},
 		{Name: "migrate", Arity: -6, Flags: write, Categories: dangerous, Since: "2.6.0", Run: t.migrate,
-			Keys:     []engine.KeySpec{engine.Key(3, takes), engine.KeyAfter("KEYS", firstMigrateOption, takes|engine.KeyIncomplete)},
+			Keys:     []engine.KeySpec{engine.Key(3, takes), {Flags: takes | engine.KeyIncomplete, Keyword: "KEYS", First: -2, Last: -1, Step: 1}},
 			FindKeys: migrateKeys,
 			Summary:  "Sends keys to another server, and removes those that it accepts."},
 	}
