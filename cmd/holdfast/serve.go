@@ -7,6 +7,7 @@ import (
 	"os/signal"
 	"syscall"
 
+	"github.com/holdfast-kv/holdfast/backup"
 	"github.com/holdfast-kv/holdfast/core"
 	"github.com/holdfast-kv/holdfast/core/config"
 	"github.com/holdfast-kv/holdfast/plugins/builtin"
@@ -24,23 +25,42 @@ func runServer(p *process) error {
 	signal.Ignore(syscall.SIGHUP, syscall.SIGPIPE, syscall.SIGXFSZ)
 
 	plugins := host.Options{Builtins: builtin.Programs(), PluginDir: p.config.Path(p.config.PluginDir), Logger: p.log.Logger, Registry: new(host.Registry)}
-	server, err := core.New(core.Options{
+	backups, err := openBackups(p.config, plugins, backup.Policy{})
+	if err != nil {
+		return err
+	}
+	ctx, abort := context.WithCancelCause(context.Background())
+	defer abort(nil)
+	var server *core.Server
+	server, err = core.New(core.Options{
 		Config: p.config,
 		Logger: p.log.Logger,
 		StartStrategy: func(ctx context.Context, cfg *config.Config, name string) (core.StrategyPlugin, error) {
 			return host.StartStrategy(ctx, plugins, host.StrategySpec{Name: name, Options: cfg.Persistence.Options.Map()})
 		},
-		Policy:         policies.Rules{},
-		OnReady:        p.service.Ready,
+		Policy:  policies.Rules{},
+		Backups: backups,
+		Seed:    backups.service.Seed,
+		OnReady: func() {
+			if err := backups.start(server); err != nil {
+				abort(err)
+				return
+			}
+			p.service.Ready()
+		},
 		OnConfigChange: func(cfg *config.Config) { p.log.SetLevel(cfg.LogLevel) },
 	})
 	if err != nil {
+		backups.close()
 		return err
 	}
 	go shutDownOnSignals(p, server, signals)
 
-	err = server.Run(context.Background())
+	err = errors.Join(server.Run(ctx), context.Cause(ctx))
 	p.service.Stopping()
+	// While the ports and locks are still held, so that whoever waits for the
+	// server's end also waits for the last writes to be shipped.
+	backups.close()
 	if err = errors.Join(err, server.Close()); err == nil {
 		p.log.Warn("Holdfast is now ready to exit, bye bye...")
 	}

@@ -102,8 +102,8 @@ func (s *Stream) run(following context.Context, w *window) {
 		w.finish(reason, time.Now())
 		if wasNext := s.ended(w, reason, err); wasNext || reason != timeline.Shutdown {
 			giveUp()
-			w.unfollow(nil)
 		}
+		w.unfollow(nil)
 	}()
 
 	var b base
@@ -125,7 +125,7 @@ func (s *Stream) run(following context.Context, w *window) {
 		s.ship(w)
 	}
 	<-followed
-	if w.unfollow(nil); !stored {
+	if !stored {
 		w.remove()
 		if s.isClosing() && w.record.Follows == "" {
 			s.Log.Warn("Continuous backup stops before its base has reached the target", "target", s.Target)
