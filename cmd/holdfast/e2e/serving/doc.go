@@ -1,0 +1,2 @@
+// Package serving tests the built server's sockets, protocol and connection limits.
+package serving
