@@ -81,9 +81,6 @@ func (l *leasedLog) write(commands []byte, mustSync bool) {
 	if err == nil && (mustSync || l.manager.fsyncMode() == "always") {
 		if err = l.appender.Sync(); err == nil {
 			l.durable = l.appended
-		} else if !errors.Is(err, aof.ErrSyncFailed) {
-			// The commands are in the file, so they must not be written again.
-			err = fmt.Errorf("%w: %w", aof.ErrSyncFailed, err)
 		}
 	}
 	switch {
@@ -143,14 +140,10 @@ func (l *leasedLog) requestSync() {
 }
 
 func (l *leasedLog) noteSync(covers int64, err error) {
-	switch {
-	case err == nil:
-		l.durable = max(l.durable, covers)
-	case errors.Is(err, aof.ErrSyncFailed):
+	if err != nil {
 		l.abandonSegment(err)
-	case l.writeErr == nil:
-		l.manager.engine.Logger.Warn("Sealing the AOF failed; writes are refused until it works again", "error", err)
-		l.writeErr = err
+	} else {
+		l.durable = max(l.durable, covers)
 	}
 }
 

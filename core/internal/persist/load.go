@@ -169,7 +169,7 @@ func (l *loader) Snapshot(part sdk.Part) error {
 		return fmt.Errorf("%s: a snapshot must come first, and only once", part.Name)
 	}
 	l.snapshot.Size = max(part.Length, l.manager.loading.total.Load())
-	return l.read(part, func(src io.Reader) error { return l.snapshot.Read(src, l.manager.post) })
+	return l.read(part, func(src io.Reader) error { return l.snapshot.Read(l.ctx, src, l.manager.post) })
 }
 
 func (l *loader) Log(part sdk.Part) error {

@@ -2,6 +2,7 @@ package persist
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"io"
@@ -53,11 +54,14 @@ func logStrategyName(cfg *config.Config) string {
 	return "aof"
 }
 
+// runID lets a strategy tell the files of this process from those of an earlier one.
+var runID = rand.Text()
+
 func settingsOf(cfg *config.Config) sdk.Settings {
 	return sdk.Settings{
 		Dir: cfg.Dir, DBFilename: cfg.DBFilename, AppendDirname: cfg.AppendDirname, AppendFilename: cfg.AppendFilename,
 		LoadTruncated: cfg.AOFLoadTruncated, Checksums: cfg.AOFChecksums, Timestamps: cfg.AOFTimestampEnabled,
-		Options: cfg.Persistence.Options.Map(),
+		Options: cfg.Persistence.Options.Map(), RunID: runID,
 	}
 }
 

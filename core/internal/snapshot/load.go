@@ -1,6 +1,7 @@
 package snapshot
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -72,7 +73,7 @@ type loadItem struct {
 
 // Read loads src. Call it off the executor, with a function that has the
 // executor run tasks in order, and always does.
-func (l *Loader) Read(src io.Reader, onExecutor func(task func())) error {
+func (l *Loader) Read(ctx context.Context, src io.Reader, onExecutor func(task func())) error {
 	r, err := rdb.NewReader(src)
 	if err != nil {
 		return err
@@ -89,6 +90,10 @@ func (l *Loader) Read(src io.Reader, onExecutor func(task func())) error {
 		var record *rdb.Record
 		if record, err = r.Next(); err == nil {
 			err = pipe.take(r, record)
+		}
+		if err == nil && l.keyDelay > 0 && record.Kind == rdb.KindKey {
+			time.Sleep(l.keyDelay)
+			err = ctx.Err()
 		}
 	}
 	if errors.Is(err, io.EOF) && !errors.Is(err, io.ErrUnexpectedEOF) {
@@ -145,9 +150,6 @@ func (p *loadPipe) loadFunction(r *rdb.Reader, source []byte) error {
 
 func (p *loadPipe) takeKey(r *rdb.Reader, record *rdb.Record) error {
 	l := p.loader
-	if l.keyDelay > 0 {
-		time.Sleep(l.keyDelay)
-	}
 	if record.ExpireAt != keyspace.NoExpiry && record.ExpireAt < l.now && !l.KeepExpired {
 		l.Expired++
 		return nil
