@@ -78,4 +78,12 @@ func Register(e *engine.Engine) {
 		cmd.Categories = engine.CatList
 	}
 	e.Register("list", commands...)
+	e.AddDebug(engine.DebugCommand{
+		Name: "quicklist-packed-threshold", Arity: 3,
+		Summary: "Has no effect: a list node is a listpack, whatever the size of its element.",
+		Run: func(c *engine.Call) error {
+			c.Reply.OK()
+			return nil
+		},
+	})
 }

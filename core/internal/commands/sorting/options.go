@@ -15,13 +15,14 @@ const (
 // Register adds the two commands.
 func Register(e *engine.Engine) {
 	const categories = engine.CatSet | engine.CatSortedSet | engine.CatList | engine.CatDangerous
-	key := []engine.KeySpec{engine.Key(1, reads)}
+	// Specifications without a position stand for the keys of patterns, and the target.
+	keys := []engine.KeySpec{engine.Key(1, reads), {Flags: reads}, {Flags: overwrites}}
 	e.Register("generic",
 		&engine.Command{Name: "sort", Arity: -2, Flags: engine.Write | engine.DenyOOM, Categories: categories,
-			Keys: key, FindKeys: findKeys, Since: "1.0.0", Run: run,
+			Keys: keys, FindKeys: findKeys, Since: "1.0.0", Run: run,
 			Summary: "Sorts the elements of a collection, and can store the result."},
 		&engine.Command{Name: "sort_ro", Arity: -2, Flags: engine.ReadOnly, Categories: categories,
-			Keys: key, FindKeys: func([][]byte) []engine.KeyArg { return sourceKey() }, Since: "7.0.0", Run: run,
+			Keys: keys[:2], FindKeys: func([][]byte) []engine.KeyArg { return sourceKey() }, Since: "7.0.0", Run: run,
 			Summary: "Sorts the elements of a collection."},
 	)
 }
