@@ -164,11 +164,13 @@ func (w *Waiter) resume(body func(*Call) error, run func(*Call, func(*Call) erro
 	client.queueFlush()
 }
 
-func (w *Waiter) retry(c *Call) error {
-	if err := c.Engine.Access.Authorize(c); err != nil {
-		return err
+// runAgain is runUnit for a blocked command, whose user may have lost the right to it.
+func (e *Engine) runAgain(c *Call, body func(*Call) error) {
+	if err := e.Access.Authorize(c); err != nil {
+		e.reject(c, err)
+		return
 	}
-	return w.command.Run(c)
+	e.runUnit(c, body)
 }
 
 func (all *waiting) markReady(queue *waitQueue) {
@@ -204,7 +206,7 @@ func (e *Engine) serveQueue(queue *waitQueue) {
 			return
 		}
 		if w.Waiting() && (w.wait.AnyChange || entry.Exists() && entry.Type() == w.wait.Type) {
-			w.resume(w.retry, e.runUnit)
+			w.resume(w.command.Run, e.runAgain)
 		}
 		if element = next; next != nil && !next.Value.(*Waiter).Waiting() {
 			element = queue.waiters.Front() // it was closed meanwhile, which broke the chain

@@ -144,6 +144,7 @@ func TestPermissionsAreCheckedAgainLater(t *testing.T) {
 	must(admin, "ACL SETUSER ann resetkeys")
 	must(admin, "RPUSH list a")
 	wantIn(t, harness.Text(blocked.Receive()), "-NOPERM")
+	wantIn(t, admin.Info("commandstats")["cmdstat_blpop"], "calls=0,", "rejected_calls=1,failed_calls=0")
 	wantIn(t, harness.Text(queued.Do("EXEC")), "-NOPERM ACLs rules changed")
 	admin.Want("1", "EXISTS", "k", "list")
 

@@ -30,7 +30,7 @@ func TestDefaultsAreRedis(t *testing.T) {
 var sideEffects = regexp.MustCompile(`^(port|bind|tls-.*|oom-score-adj.*|maxclients|maxmemory|maxmemory-clients|requirepass|appendonly)$`)
 
 // Redis checks or alters the values of these, which have no effect here.
-var unchecked = []string{"hz", "proc-title-template", "cluster-announce-hostname", "activedefrag"}
+var unchecked = []string{"hz", "proc-title-template", "cluster-announce-hostname", "activedefrag", "locale-collate"}
 
 // Each of these has a wider range in a later Redis, or a narrower one in Go.
 var bounds = regexp.MustCompile(`between \S+ and \S+|, nothing|Use '.*`)
