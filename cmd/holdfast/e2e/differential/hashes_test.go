@@ -57,7 +57,7 @@ func init() {
 				return cmd("HRANDFIELD", g.key("hash"), g.maybe(count, g.option("WITHVALUES"))).by(sameShape)
 			},
 			"hscan options": func(g *gen) command {
-				return cmd("HSCAN", g.key("hash"), 0, "COUNT", g.pick("1000", "-1"), g.maybe("MATCH", g.pattern())).by(sameScanPage(anyPairOrder))
+				return cmd("HSCAN", g.key("hash"), 0, "COUNT", g.pick("1000", "-1"), g.maybe("MATCH", g.pattern())).by(sameScanPage(anyPairOrder)).unspoiled()
 			},
 
 			"hexpire":      expireFields("HEXPIRE", (*gen).seconds),

@@ -58,7 +58,8 @@ func init() {
 				return cmd("SRANDMEMBER", g.key("set"), g.maybe(g.pick("0", "3", "-3", "-9223372036854775808"))).by(sameShape)
 			},
 			"sscan cursor": func(g *gen) command {
-				cursor := g.pick("", "+0", "-1", "00", " 0", "-", "18446744073709551615", "18446744073709551616")
+				// One that overflows would leave Redis with an errno that fails its next SORT.
+				cursor := g.pick("", "+0", "-1", "00", " 0", "-", "18446744073709551615")
 				return cmd("SSCAN", "absent", cursor).unspoiled()
 			},
 			"sscan options": func(g *gen) command {
