@@ -46,6 +46,9 @@ func (s *Server) attachBackups() {
 		Subcommands: []*engine.Command{{
 			Name: "backup", Arity: -3, Flags: engine.Admin | engine.NoScript | engine.Stale, Run: s.backupCommand,
 			Summary: "RUN [schedule ...] takes a backup and waits for it, LIST shows the stored ones, and STATUS how each schedule stands.",
+		}, {
+			Name: "plugin", Arity: 3, Flags: engine.Admin | engine.NoScript | engine.Stale | engine.Loading, Run: s.pluginCommand,
+			Summary: "LIST shows the running plugins, with their restarts and last error.",
 		}},
 	})
 	if backups != nil {

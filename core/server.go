@@ -43,6 +43,8 @@ type Options struct {
 	Policy Policy
 	// Backups answers HOLDFAST BACKUP and INFO backup.
 	Backups Backups
+	// Plugins answers HOLDFAST PLUGIN LIST. Clients wait while it runs.
+	Plugins func() []Fields
 	// Seed is asked for an RDB stream when the strategy has nothing stored. It
 	// returns nil to start empty. An error stops the start.
 	Seed func(ctx context.Context) (io.ReadCloser, error)

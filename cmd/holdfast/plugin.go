@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/holdfast-kv/holdfast/core"
 	"github.com/holdfast-kv/holdfast/core/config"
 	"github.com/holdfast-kv/holdfast/plugins/builtin"
 	"github.com/holdfast-kv/holdfast/plugins/host"
@@ -23,6 +24,36 @@ func newPluginCommand() *cobra.Command {
 	}
 	command.AddCommand(newPluginListCommand(), newPluginTestCommand())
 	return command
+}
+
+// pluginRows is the reply to HOLDFAST PLUGIN LIST.
+func pluginRows(registry *host.Registry) (rows []core.Fields) {
+	for _, status := range registry.List() {
+		rows = append(rows, core.Fields{
+			{Name: "name", Value: status.Name},
+			{Name: "kind", Value: string(status.Kind)},
+			{Name: "plugin", Value: status.Plugin},
+			{Name: "pid", Value: int64(status.PID)},
+			{Name: "restarts", Value: int64(status.Restarts)},
+			{Name: "last_error", Value: status.LastError},
+		})
+	}
+	return rows
+}
+
+// checkStrategies has check-config find the strategies that the file names,
+// without running them.
+func checkStrategies(cfg *config.Config) error {
+	options := host.Options{Builtins: builtin.Programs(), PluginDir: cfg.Path(cfg.PluginDir)}
+	for _, directive := range []config.Named{cfg.Persistence, cfg.PersistenceFrom} {
+		if directive.Name == "" || directive.Name == "auto" {
+			continue
+		}
+		if err := host.CheckStrategy(options, host.StrategySpec{Name: directive.Name, Options: directive.Options.Map()}); err != nil {
+			return fmt.Errorf("%s: %w", directive.Place, err)
+		}
+	}
+	return nil
 }
 
 // listedPlugin is one row of "plugin list".

@@ -40,6 +40,7 @@ func runServer(p *process) error {
 		},
 		Policy:  policies.Rules{},
 		Backups: backups,
+		Plugins: func() []core.Fields { return pluginRows(plugins.Registry) },
 		Seed:    backups.service.Seed,
 		OnReady: func() {
 			if err := backups.start(server); err != nil {

@@ -72,6 +72,7 @@ type Config struct {
 
 	// Plugins, policies and backups.
 	Persistence        Named
+	PersistenceFrom    Named // its Name is "" when there is none
 	PluginDir          string
 	SavePolicy         Named            // its Name is "" when there is none
 	BackupTargets      []BackupTarget   `directive:"backup-target"`

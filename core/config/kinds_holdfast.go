@@ -114,6 +114,16 @@ func named(syntax string, check func(string) error, keywords ...string) kind {
 
 var strategy = named("auto|rdb|aof|hybrid|none|NAME [key=value ...]", checkName, "auto", "rdb", "aof", "hybrid", "none")
 
+var formerStrategy = named("rdb|aof|hybrid|NAME [key=value ...]", func(name string) error {
+	switch name {
+	case "":
+		return nil
+	case "auto", "none":
+		return errors.New("name the strategy that holds the data: rdb, aof, hybrid or a plugin")
+	}
+	return checkName(name)
+}, "auto", "rdb", "aof", "hybrid", "none")
+
 var policy = named("FILE.lua|NAME [key=value ...]", func(name string) error {
 	if name == "" || checkName(name) == nil {
 		return nil

@@ -27,6 +27,7 @@ var logRows = topic("Append-only file",
 
 var pluginRows = topic("Plugins and policies",
 	row("persistence", working, strategy, "auto", fixed|protected|secret, "Strategy that stores the data. `auto` follows `appendonly` and `aof-use-rdb-preamble`."),
+	row("persistence-from", working, formerStrategy, "", fixed|protected|secret, "Strategy whose data moves into that of `persistence` at the next start."),
 	row("plugin-dir", working, path, "", fixed|protected, "Folder of strategy and target executables."),
 	row("save-policy", unbuilt, policy, "", fixed|protected|secret|vital, "Lua script that decides when to save and rewrite."),
 )

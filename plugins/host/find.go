@@ -165,6 +165,15 @@ func findTarget(ctx context.Context, options Options, scheme string, pin []byte)
 		claimants[0].Path, claimants[1].Path, scheme, optionPin)
 }
 
+func checkProgram(program Program, pin []byte) error {
+	if program.Path != "" {
+		return checkExecutable(program.Path, pin)
+	} else if pin != nil {
+		return fmt.Errorf("%s is built in, and %s= pins only executables in plugin-dir", program.Name, optionPin)
+	}
+	return nil
+}
+
 // checkExecutable refuses a file that any user could have replaced, or that is
 // not the pinned one. It runs before every start.
 func checkExecutable(path string, pin []byte) error {

@@ -61,11 +61,11 @@ func startProcess(ctx context.Context, program Program, pin []byte, logger *slog
 }
 
 func command(program Program, pin []byte, scratch string) (*exec.Cmd, error) {
-	if program.Path != "" {
-		return &exec.Cmd{Path: program.Path, Args: []string{program.Path}}, checkExecutable(program.Path, pin)
+	if err := checkProgram(program, pin); err != nil {
+		return nil, err
 	}
-	if pin != nil {
-		return nil, fmt.Errorf("it is built in, and %s= pins only executables in plugin-dir", optionPin)
+	if program.Path != "" {
+		return &exec.Cmd{Path: program.Path, Args: []string{program.Path}}, nil
 	}
 	if os.Getenv(protocol.CookieKey) != "" {
 		// A program that ignores the subcommand would start itself without end.

@@ -32,6 +32,20 @@ func StartStrategy(ctx context.Context, options Options, spec StrategySpec) (*St
 	return LaunchStrategy(ctx, options, program, spec.Options)
 }
 
+// CheckStrategy returns the error that [StartStrategy] would give before it runs
+// anything: the strategy is missing, unsafe, or not the pinned one.
+func CheckStrategy(options Options, spec StrategySpec) error {
+	own, err := parseHostOptions(spec.Options)
+	if err != nil {
+		return err
+	}
+	program, err := findStrategy(options, spec.Name)
+	if err != nil {
+		return err
+	}
+	return checkProgram(program, own.pin)
+}
+
 // LaunchStrategy is [StartStrategy] for a program that is already found.
 func LaunchStrategy(ctx context.Context, options Options, program Program, directiveOptions map[string]string) (*Strategy, error) {
 	own, err := parseHostOptions(directiveOptions)

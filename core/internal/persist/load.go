@@ -34,7 +34,7 @@ func (m *Manager) Start(seed Seed) (err error) {
 	if m.store, err = m.openStore(strategyName(e.Config)); err != nil {
 		return err
 	}
-	loaded, err := m.loadStored(m.store.strategy)
+	loaded, takeOver, err := m.loadCurrent()
 	if err != nil {
 		return err
 	}
@@ -52,11 +52,19 @@ func (m *Manager) Start(seed Seed) (err error) {
 			return err
 		}
 	}
+	// A recorded holder always has something stored, so finding nothing means a loss.
+	mustStore := seeded || takeOver
+	loaded.NeedsBase = loaded.NeedsBase || mustStore
 	if err := m.resumeLog(loaded); err != nil {
 		return err
 	}
-	if seeded && m.journal == nil && !m.store.traits.Volatile {
-		return m.Save()
+	if mustStore && m.journal == nil && !m.store.traits.Volatile {
+		if err := m.Save(); err != nil {
+			return err
+		}
+	}
+	if takeOver {
+		return m.recordHolder(m.store.name)
 	}
 	return nil
 }

@@ -67,14 +67,18 @@ func settingsOf(cfg *config.Config) sdk.Settings {
 
 // openStore launches and opens a strategy, and takes its locks.
 func (m *Manager) openStore(name string) (*store, error) {
+	return m.openStoreWith(m.engine.Config, name)
+}
+
+func (m *Manager) openStoreWith(cfg *config.Config, name string) (*store, error) {
 	ctx, cancel := context.WithTimeout(context.Background(), pluginTimeout)
 	defer cancel()
-	plugin, err := m.launch(ctx, m.engine.Config, name)
+	plugin, err := m.launch(ctx, cfg, name)
 	if err != nil {
 		return nil, err
 	}
 	s := &store{name: name, plugin: plugin, strategy: plugin.Strategy()}
-	if err := m.applySettings(s, settingsOf(m.engine.Config)); err != nil {
+	if err := m.applySettings(s, settingsOf(cfg)); err != nil {
 		return nil, errors.Join(err, plugin.Close())
 	}
 	return s, nil
@@ -86,6 +90,10 @@ func (m *Manager) applySettings(s *store, settings sdk.Settings) error {
 	traits, err := s.strategy.Open(ctx, settings)
 	if err != nil {
 		return fmt.Errorf("strategy %s: %w", s.name, err)
+	}
+	if !traits.Volatile && !usesRedisFiles(s.name) {
+		// The dump's lock also covers the holder file, and keeps a restore out.
+		traits.LockFiles = append(traits.LockFiles, disk.LockFiles(settings.Dir, settings.DBFilename, "", "")...)
 	}
 	s.settings, s.traits = settings, traits
 	return m.locks.take(traits.LockFiles)
