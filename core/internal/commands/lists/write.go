@@ -18,6 +18,9 @@ func byEnd(end list.End, head, tail string) string {
 
 func push(end list.End) func(*engine.Call) error {
 	return func(c *engine.Call) error {
+		if err := list.CheckSizes(c.Args[2:]...); err != nil {
+			return err
+		}
 		l, err := engine.Create[list.List](c, c.Args[1])
 		if err == nil {
 			pushElements(c, l, end)
@@ -28,6 +31,9 @@ func push(end list.End) func(*engine.Call) error {
 
 func pushIfPresent(end list.End) func(*engine.Call) error {
 	return func(c *engine.Call) error {
+		if err := list.CheckSizes(c.Args[2:]...); err != nil {
+			return err
+		}
 		l, err := engine.Edit[list.List](c, c.Args[1])
 		if l != nil {
 			pushElements(c, l, end)
@@ -49,6 +55,9 @@ func insert(c *engine.Call) error {
 	key, after, pivot, element := c.Args[1], engine.Is(c.Args[2], "after"), c.Args[3], c.Args[4]
 	if !after && !engine.Is(c.Args[2], "before") {
 		return engine.ErrSyntax
+	}
+	if err := list.CheckSizes(element); err != nil {
+		return err
 	}
 	l, err := engine.Edit[list.List](c, key)
 	if err != nil {
@@ -89,6 +98,9 @@ func replace(c *engine.Call) error {
 	}
 	if !inRange {
 		return engine.Error("ERR index out of range")
+	}
+	if err := list.CheckSizes(c.Args[3]); err != nil {
+		return err
 	}
 	l.Set(index, c.Args[3])
 	c.Changed(c.Args[1], engine.EventList, "lset")

@@ -34,8 +34,7 @@ func run(c *engine.Call) error {
 	}
 	results := o.project(c, elements)
 	if o.hasTarget {
-		o.store(c, results)
-		return nil
+		return o.store(c, results)
 	}
 	c.Reply.Array(len(results))
 	for _, text := range results {
@@ -156,7 +155,10 @@ func (o *options) project(c *engine.Call, elements [][]byte) [][]byte {
 	return results
 }
 
-func (o *options) store(c *engine.Call, results [][]byte) {
+func (o *options) store(c *engine.Call, results [][]byte) error {
+	if err := list.CheckSizes(results...); err != nil {
+		return err
+	}
 	// Equal texts leave the order open, so a replay could choose another.
 	if o.by != nil && o.alphabetic {
 		if c.Find(o.target).Exists() {
@@ -175,4 +177,5 @@ func (o *options) store(c *engine.Call, results [][]byte) {
 		c.Dirty(len(results) - 1)
 	}
 	c.Reply.Int(len(results))
+	return nil
 }

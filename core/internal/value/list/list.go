@@ -8,6 +8,7 @@ package list
 
 import (
 	"bytes"
+	"errors"
 
 	"github.com/holdfast-kv/holdfast/core/internal/listpack"
 	"github.com/holdfast-kv/holdfast/core/internal/value"
@@ -29,6 +30,20 @@ type List struct {
 	packed []byte
 	// chain is nil while the list is packed.
 	chain *chain
+}
+
+// maxElement leaves room for a node's other elements within a listpack's 32-bit size.
+const maxElement = 1<<32 - 1<<20
+
+// CheckSizes refuses elements that a list cannot hold. Only a raised
+// proto-max-bulk-len lets them arrive.
+func CheckSizes(elements ...[]byte) error {
+	for _, element := range elements {
+		if int64(len(element)) > maxElement {
+			return errors.New("a list element must be smaller than 4 GB")
+		}
+	}
+	return nil
 }
 
 // New returns an empty list.

@@ -13,7 +13,7 @@ import (
 //	      0                start     len(buf)          cap(buf)
 type node struct {
 	buf   []byte
-	start int32
+	start uint32
 	count int32
 	// shared means that a clone may be reading buf.
 	shared bool
@@ -49,14 +49,14 @@ func (n *node) makeRoom(end End, total int) {
 	if end == Head {
 		start = cap(buf) - len(lp)
 	}
-	n.buf, n.start, n.shared = buf[:start+len(lp)], int32(start), false
+	n.buf, n.start, n.shared = buf[:start+len(lp)], uint32(start), false
 	copy(n.buf[start:], lp)
 }
 
 // push needs enough room at that end.
 func (n *node) push(end End, element []byte) {
 	if end == Head {
-		n.start = int32(listpack.GrowFront(n.buf, int(n.start), element))
+		n.start = uint32(listpack.GrowFront(n.buf, int(n.start), element))
 	} else {
 		n.buf = n.buf[:int(n.start)+len(listpack.Append(n.listpack(), element))]
 	}
@@ -69,7 +69,7 @@ func (n *node) drop(end End, count int) {
 		*n = newNode(n.listpack())
 	}
 	if end == Head {
-		n.start = int32(listpack.ShrinkFront(n.buf, int(n.start), count))
+		n.start = uint32(listpack.ShrinkFront(n.buf, int(n.start), count))
 	} else {
 		n.buf = n.buf[:int(n.start)+len(listpack.DeleteRange(n.listpack(), -count, count))]
 	}
