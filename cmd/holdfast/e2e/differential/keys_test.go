@@ -98,8 +98,9 @@ func init() {
 				return cmd("OBJECT", g.pick("ENCODING", "IDLETIME", "FREQ", "REFCOUNT"), g.anyKey()).by(sameShape)
 			},
 			"migrate nothing": func(g *gen) command {
-				return cmd("MIGRATE", "127.0.0.1", 0, g.pick("", "absent"), g.pick("0", "x"), g.pick("5", "x"),
-					g.option("COPY", "REPLACE", "AUTH", "AUTH2"), g.maybe("KEYS", "absent")).unspoiled()
+				keys := [][]string{{"absent"}, {"absent", "KEYS", "absent"}, {"", "KEYS", "absent"}}[g.IntN(3)]
+				return cmd("MIGRATE", "127.0.0.1", 0, keys[0], g.pick("0", "x"), g.pick("5", "x"),
+					g.option("COPY", "REPLACE", "STRAY"), keys[1:]).unspoiled()
 			},
 
 			"mset for keys":  func(g *gen) command { return cmd("MSET", g.key("string"), g.value(), g.key("string"), g.value()) },

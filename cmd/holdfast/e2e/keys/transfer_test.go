@@ -115,6 +115,7 @@ func TestMigrateKeepsKeysThatAreNotConfirmed(t *testing.T) {
 	}
 	silent := strconv.Itoa(listen(t).Addr().(*net.TCPAddr).Port)
 	c.WantError("IOERR", "MIGRATE", "127.0.0.1", silent, "b", "0", "50")
+	c.WantError("IOERR error or timeout writing", migrate(harness.FreePort(t), "b")...)
 	c.Want("v", "GET", "b")
 }
 
@@ -133,7 +134,7 @@ func answer(listener net.Listener, replies []string) {
 	if err != nil {
 		return
 	}
-	defer conn.Close()
+	defer func() { _ = conn.Close() }()
 	requests := resp.NewReader(conn)
 	for _, reply := range replies {
 		if _, err := requests.Read(); err == nil {

@@ -92,7 +92,7 @@ func restore(c *engine.Call) error {
 	}
 	v, err := dump.ReadPayload(payload, c.Engine.Keyspace.Limits)
 	if err != nil {
-		return payloadError(err)
+		return payloadError(payload, err)
 	}
 	if expireAt != keyspace.NoExpiry && c.AlreadyPast(expireAt) {
 		deleteInstead(c, key)
@@ -119,14 +119,16 @@ func restore(c *engine.Call) error {
 	return nil
 }
 
-// payloadError keeps Redis's two texts, and adds the reason where Redis itself
-// might have taken the payload.
-func payloadError(err error) error {
-	if errors.Is(err, rdb.ErrPayload) {
+// payloadError keeps Redis's two texts. It adds the reason where the payload is
+// too new for Redis 7.2 to have got as far as its content.
+func payloadError(payload []byte, cause error) error {
+	const redis72Version = 11
+	r, err := rdb.NewPayloadReader(payload)
+	if err != nil {
 		return err
 	}
-	if cause, ok := errors.AsType[*rdb.Error](err); ok && errors.Is(err, errors.ErrUnsupported) {
-		return engine.Errorf("Bad data format: %v", cause.Err)
+	if located, ok := errors.AsType[*rdb.Error](cause); ok && r.Version() > redis72Version {
+		return engine.Errorf("Bad data format: %v", located.Err)
 	}
 	return engine.Error("ERR Bad data format")
 }

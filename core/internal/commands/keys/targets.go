@@ -6,6 +6,7 @@ import (
 	"net"
 	"os"
 	"slices"
+	"syscall"
 	"time"
 
 	"github.com/holdfast-kv/holdfast/core/internal/engine"
@@ -63,7 +64,9 @@ func (t *targets) connect(address string, credentials [][]byte, db []byte, timeo
 		}
 	}
 	conn, err := net.DialTimeout("tcp", address, timeout)
-	if err != nil {
+	if errors.Is(err, syscall.ECONNREFUSED) {
+		return nil, errWriting // Redis learns of a refusal only when it writes
+	} else if err != nil {
 		return nil, errConnecting
 	}
 	l := &link{address: address, credentials: engine.CloneArgs(credentials), conn: conn}
