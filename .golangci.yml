@@ -1,0 +1,45 @@
+version: "2"
+
+run:
+  timeout: 10m
+
+linters:
+  default: standard
+  enable:
+    - depguard
+    - errorlint
+    - misspell
+    - nolintlint
+    - unconvert
+  settings:
+    depguard:
+      # Imports point one way: see docs/architecture.md.
+      rules:
+        formats-know-nothing-of-the-server:
+          files: ["**/core/resp/**", "**/core/rdb/**", "**/core/aof/**"]
+          deny:
+            - pkg: github.com/holdfast-kv/holdfast/core/internal/engine
+            - pkg: github.com/holdfast-kv/holdfast/core/internal/keyspace
+            - pkg: github.com/holdfast-kv/holdfast/core/config
+        the-server-is-given-its-extensions:
+          files: ["**/core/**", "!$test"]
+          deny:
+            - pkg: github.com/holdfast-kv/holdfast/plugins/host
+            - pkg: github.com/holdfast-kv/holdfast/plugins/builtin
+            - pkg: github.com/holdfast-kv/holdfast/policies
+            - pkg: github.com/holdfast-kv/holdfast/backup
+        plugins-use-only-formats-and-the-sdk:
+          files: ["**/plugins/internal/**", "**/plugins/sdk/**", "!$test"]
+          deny:
+            - pkg: github.com/holdfast-kv/holdfast/core$
+            - pkg: github.com/holdfast-kv/holdfast/core/config
+            - pkg: github.com/holdfast-kv/holdfast/policies
+            - pkg: github.com/holdfast-kv/holdfast/backup
+        unsafe-stays-in-the-arena:
+          files: ["!**/core/internal/arena/**"]
+          deny:
+            - pkg: unsafe
+
+issues:
+  max-issues-per-linter: 0
+  max-same-issues: 0
