@@ -61,16 +61,8 @@ func (l *logStrategy) Load(ctx context.Context, loader sdk.Loader) (sdk.Loaded, 
 		s.noteSafeDump(dump)
 	}
 	s.tidy(anyFile)
-	l.served = s.manifestPath()
+	s.noteServed()
 	return loaded, nil
-}
-
-func (s store) noteSafeDump(fingerprint string) {
-	s.warnIf(s.updateNotes(func(n *notes) {
-		if n.dump != fingerprint {
-			n.dump, n.dumpSegment, n.dumpOffset = fingerprint, "", 0
-		}
-	}), "Could not update the notes beside the AOF manifest")
 }
 
 // findLog returns the multi-part log, or else the single file of Redis 6 and

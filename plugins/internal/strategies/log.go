@@ -24,9 +24,8 @@ type logStrategy struct {
 	// mu guards the manifest and the notes, since a Lease may come during a Save
 	// or a Rewrite. It is not held while a snapshot streams in.
 	mu sync.Mutex
-	// A restart forgets the next two, which errs on the side of keeping more.
-	served string // the manifest of the log whose data the server is known to hold
-	leased bool   // the server may have a segment open
+	// leased means that the server may have a segment open.
+	leased bool
 }
 
 var _ sdk.LogLeaser = (*logStrategy)(nil)
@@ -59,7 +58,7 @@ func (l *logStrategy) Save(ctx context.Context, snapshot io.Reader) error {
 	if err == nil {
 		err = s.updateNotes(func(n *notes) { n.dump, n.dumpSegment, n.dumpOffset = fingerprint, segment, offset })
 	}
-	s.warnIf(err, "Could not note that the dump matches the AOF")
+	s.warnIf(err, notesFailed)
 	return nil
 }
 

@@ -10,14 +10,19 @@ import (
 	"github.com/holdfast-kv/holdfast/plugins/sdk/disk"
 )
 
-const notesSuffix = ".notes"
+const (
+	notesSuffix = ".notes"
+	notesFailed = "Could not update the notes beside the AOF manifest"
+)
 
 // notes is what the manifest has no place for. The file lies beside the manifest
 // and holds lines of a key and a quoted value. Without it no data is lost: some
-// litter may stay, and a dump may be kept aside needlessly.
+// litter may stay, and a dump or a log may be kept aside needlessly.
 type notes struct {
 	// dbFilename tells which server in a shared folder the log belongs to.
 	dbFilename string
+	// runID is that of the last server that loaded or began the log.
+	runID string
 	// dump is the fingerprint of a dump that may be overwritten, because it came
 	// from this log or has been kept aside.
 	dump string
@@ -41,6 +46,8 @@ func (s store) readNotes() (notes, error) {
 		switch value, _ := strconv.Unquote(quoted); key {
 		case "dbfilename":
 			n.dbFilename = value
+		case "run":
+			n.runID = value
 		case "dump":
 			n.dump = value
 		case "dump-segment":
@@ -57,8 +64,8 @@ func (s store) readNotes() (notes, error) {
 }
 
 func (n notes) text() []byte {
-	text := fmt.Appendf(nil, "dbfilename %q\ndump %q\ndump-segment %q\ndump-offset \"%d\"\n",
-		n.dbFilename, n.dump, n.dumpSegment, n.dumpOffset)
+	text := fmt.Appendf(nil, "dbfilename %q\nrun %q\ndump %q\ndump-segment %q\ndump-offset \"%d\"\n",
+		n.dbFilename, n.runID, n.dump, n.dumpSegment, n.dumpOffset)
 	for _, name := range n.uncommitted {
 		text = fmt.Appendf(text, "uncommitted %q\n", name)
 	}
@@ -77,6 +84,25 @@ func (s store) updateNotes(change func(*notes)) error {
 		return nil
 	}
 	return disk.WriteFile(s.fs, s.notesPath(), n.text())
+}
+
+// noteServed records that this server has had all the data in the log, and so
+// may replace it without keeping it aside.
+func (s store) noteServed() {
+	s.warnIf(s.updateNotes(func(n *notes) { n.runID = s.RunID }), notesFailed)
+}
+
+func (s store) isServed() bool {
+	n, err := s.readNotes()
+	return err == nil && s.RunID != "" && n.runID == s.RunID
+}
+
+func (s store) noteSafeDump(fingerprint string) {
+	s.warnIf(s.updateNotes(func(n *notes) {
+		if n.dump != fingerprint {
+			n.dump, n.dumpSegment, n.dumpOffset = fingerprint, "", 0
+		}
+	}), notesFailed)
 }
 
 // noteUncommitted must come before the file is made.

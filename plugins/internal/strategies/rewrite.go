@@ -37,7 +37,7 @@ func (l *logStrategy) Rewrite(ctx context.Context, at sdk.LogPosition, snapshot 
 	if err != nil {
 		return 0, err
 	}
-	return info.Size(), l.commit(s, base, at.Segment)
+	return info.Size(), s.commit(base, at.Segment)
 }
 
 // beginRewrite clears away what earlier attempts left, and names the new base.
@@ -90,7 +90,7 @@ func indexOf(entries []aof.Entry, name string) int {
 }
 
 // commit switches to the new base by replacing the manifest.
-func (l *logStrategy) commit(s store, base aof.Entry, segment string) error {
+func (s store) commit(base aof.Entry, segment string) error {
 	old, err := s.readReplaceableManifest()
 	if err != nil {
 		return err
@@ -99,7 +99,7 @@ func (l *logStrategy) commit(s store, base aof.Entry, segment string) error {
 	if err != nil {
 		return err
 	}
-	if detached && l.served != s.manifestPath() {
+	if detached && !s.isServed() {
 		if err := s.keepStaleLog(old); err != nil {
 			return fmt.Errorf("keeping aside the AOF that was not loaded: %w", err)
 		}
@@ -113,8 +113,8 @@ func (l *logStrategy) commit(s store, base aof.Entry, segment string) error {
 	if err := s.writeManifest(m); err != nil {
 		return err
 	}
-	l.served = s.manifestPath()
 	if detached {
+		s.noteServed()
 		// The dump is the server's own, so the new log has overtaken it.
 		if fingerprint, err := s.fingerprint(s.dumpPath()); err == nil {
 			s.noteSafeDump(fingerprint)

@@ -3,6 +3,7 @@ package strategies_test
 import (
 	"bytes"
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"io"
@@ -35,7 +36,7 @@ var ctx = context.Background()
 func defaults() sdk.Settings {
 	return sdk.Settings{
 		Dir: dataDir, DBFilename: "dump.rdb", AppendDirname: "appendonlydir", AppendFilename: "appendonly.aof",
-		LoadTruncated: true, Checksums: true, Timestamps: true,
+		LoadTruncated: true, Checksums: true, Timestamps: true, RunID: rand.Text(),
 	}
 }
 
@@ -74,7 +75,9 @@ func newServer(fsys disk.FS) *server {
 
 // successor is the next server on the same data, bound by the same promises.
 func (s *server) successor(fsys disk.FS) *server {
-	return &server{fs: fsys, settings: s.settings, allowed: slices.Clone(s.allowed)}
+	next := &server{fs: fsys, settings: s.settings, allowed: slices.Clone(s.allowed)}
+	next.settings.RunID = rand.Text()
+	return next
 }
 
 // use starts a plugin, or starts it again.

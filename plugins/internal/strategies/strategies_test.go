@@ -138,9 +138,7 @@ func TestPluginRestartsBetweenAnyTwoCalls(t *testing.T) {
 			func() error { return s.rewrite(kind, restart, traffic(s)) }, restart, s.save, s.sync, s.stop))
 		again := session(t, s.fs, "hybrid", false)
 		again.wantItems(t, s.items...)
-		if strings.Contains(again.logs.String(), "WARN") {
-			t.Error(&again.logs)
-		}
+		again.wantNoWarning(t)
 	}
 }
 

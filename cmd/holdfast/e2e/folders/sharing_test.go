@@ -31,6 +31,22 @@ func TestOrdinaryRestartsKeepNothingAside(t *testing.T) {
 	wantNoAlarm(t, dumpOnly)
 }
 
+func TestAServerReplacesItsOwnLogWithoutKeepingIt(t *testing.T) {
+	server := harness.Start(t, withLog...)
+	c := server.Client()
+	for range 2 {
+		c.Must("CONFIG", "SET", "appendonly", "no")
+		c.Must("INCR", "n")
+		rewrite(c)
+		c.Must("CONFIG", "SET", "appendonly", "yes")
+		c.WaitInfo("aof_rewrite_scheduled", "0")
+		c.WaitInfo("aof_rewrite_in_progress", "0")
+	}
+	server.Kill()
+	server.Start().Client().Want("2", "GET", "n")
+	wantNoAlarm(t, server)
+}
+
 func TestANewerDumpIsKeptAside(t *testing.T) {
 	logging := harness.Start(t, withLog...)
 	logging.Client().Must("SET", "k", "old")
