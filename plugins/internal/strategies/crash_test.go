@@ -344,7 +344,10 @@ func (c scenario) killThenCutPower(fresh func() (*server, *disktest.FS), seeds u
 			fsys.HaltAt(n)
 			_ = c.work(s, c.strategy)
 			fsys = fsys.AfterKill()
+			// A new RunID would be noted, and the syncs for that would hide a missing one.
+			settings := s.settings
 			s = s.successor(fsys)
+			s.settings = settings
 			random := rand.New(rand.NewPCG(seed, uint64(n)))
 			fsys.HaltAt(1 + random.IntN(10+20*random.IntN(2)))
 			err := s.start(c.strategy)
