@@ -112,8 +112,8 @@ func serveSSH(t testing.TB, listener *net.TCPListener, log *os.File, sshd, confi
 					t.Errorf("sshd: %v", err)
 					return
 				}
-				exited := make(chan error, 1)
-				go func() { exited <- cmd.Wait() }()
+				exited := make(chan struct{})
+				go func() { _ = cmd.Wait(); close(exited) }()
 				select {
 				case <-exited:
 				case <-stop:

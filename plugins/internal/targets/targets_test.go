@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"flag"
 	"fmt"
 	"io"
 	"io/fs"
@@ -126,18 +127,19 @@ func filesOnServer(store teststore.Store) (files []string) {
 	return files
 }
 
-// withoutMany drops the case that takes thousands of processes or fsyncs. Folders
-// have no pages, and TestListsALargeFolder covers their size.
-func withoutMany(cases []sdktest.Case) []sdktest.Case {
-	return slices.DeleteFunc(cases, func(c sdktest.Case) bool { return c.Name == "lists more than 1000 objects" })
-}
+var many = flag.Bool("many", false, "also put 1000 objects through the local and scp targets")
 
 func TestConformance(t *testing.T) {
 	forEach(t, allKinds, func(t *testing.T, k kind, store teststore.Store) {
 		start := sdktest.TargetProcess(host.Options{Builtins: builtin.Programs()}, host.Program{Kind: host.KindTarget, Name: k.plugin})
 		cases := sdktest.TargetCases(start, sdk.TargetSettings{URL: store.URL, Options: store.Options})
-		if k.name != "s3" {
-			cases = withoutMany(cases)
+		// This case takes thousands of processes or fsyncs, and perhaps more than the
+		// suite's time limit. Folders have no pages: TestListsALargeFolder covers them.
+		if i := slices.IndexFunc(cases, func(c sdktest.Case) bool { return c.Name == "lists more than 1000 objects" }); k.name != "s3" {
+			if slow := cases[i]; *many {
+				t.Run(slow.Name, func(t *testing.T) { must(t, slow.Run(t.Context())) })
+			}
+			cases = slices.Delete(cases, i, i+1)
 		}
 		sdktest.Run(t, cases)
 		expectNames(t, k.open(t, store))
