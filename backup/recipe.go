@@ -90,6 +90,9 @@ func localRecipe(request RestoreRequest) (*recipe, error) {
 		log:          io.LimitReader(local.Log(), cut.Length),
 		close:        local.Close,
 	}
+	if cut.Unstamped && !request.At.IsZero() {
+		r.note("the first writes of the log have no time stamp, and are all included")
+	}
 	if local.Torn != nil && !cut.Found {
 		r.note("the half-written end of the log is left out: %v", local.Torn)
 	}

@@ -141,7 +141,8 @@ func (l *Local) Find(stop Stop) (Cut, error) {
 		return Cut{}, Unreachable(l.damage, cut.Last)
 	case stop.Before != "" && !cut.Found:
 		return Cut{}, fmt.Errorf("the AOF has no %s since its last rewrite", stop.Before)
-	case timed && cut.Found && cut.Last.IsZero() && (cut.Unstamped || l.baseLength > 0):
+	// Redis leaves writes unstamped in the second of a rewrite, which the base dates.
+	case timed && cut.Found && cut.Last.IsZero() && l.baseTime.IsZero() && (cut.Unstamped || l.baseLength > 0):
 		return Cut{}, tooEarly(cut.Next)
 	case timed && !cut.Found && cut.Last.IsZero() && cut.Unstamped:
 		return Cut{}, errors.New("the AOF has no time stamps, as aof-timestamp-enabled was off; --before-command works without them")

@@ -1,0 +1,98 @@
+package backup_test
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/holdfast-kv/holdfast/cmd/holdfast/internal/harness"
+	"github.com/holdfast-kv/holdfast/plugins/teststore"
+)
+
+// TestEveryTargetAndEncryption backs up to all kinds of target under write load,
+// loses the disk, and gets the same instant back from each.
+func TestEveryTargetAndEncryption(t *testing.T) {
+	for _, c := range []struct {
+		name, compression, persistence, suffix string
+		encrypt                                func(*testing.T) encryption
+	}{
+		{"plain", "none", "none", ".rdb", noEncryption},
+		{"age", "zstd", "hybrid", ".rdb.zst.age", ageEncryption},
+		{"gpg", "none", "rdb", ".rdb.gpg", gpgEncryption},
+	} {
+		for kind, open := range map[string]func(testing.TB) teststore.Store{"local": localStore, "sftp": teststore.SFTP, "scp": teststore.SCP, "s3": teststore.S3} {
+			t.Run(c.name+"/"+kind, func(t *testing.T) {
+				t.Parallel()
+				store, crypt := open(t), c.encrypt(t)
+				s := newSite(t, targetLine("off", store), "backup-schedule daily "+never+" keep=1", crypt.line,
+					"backup-compression "+c.compression, "persistence "+c.persistence, "rdbcompression no").started()
+				fill(s.Client())
+				before := read(t, s.Server)
+				s.Client().Must("HOLDFAST", "BACKUP", "RUN") // for the next one to prune
+				writes := startLoad(t, s.Server)
+				earliest := writes.done.Load()
+				wantText(t, s.mustTool("backup", "run"), "stored daily/holdfast-")
+				latest := writes.done.Load() + 1
+				s.loseDisk()
+
+				stored := glob(t, store.Dir, "daily", "*")
+				if len(stored) != 2 || !strings.HasSuffix(stored[0], "Z.json") || !strings.HasSuffix(stored[1], "Z"+c.suffix) {
+					t.Fatalf("the target holds %q", stored)
+				}
+				if shows := strings.Contains(harness.ReadFile(t, stored[1]), marker); shows != (crypt.line == "") {
+					t.Errorf("plain text on the target: %v", shows)
+				}
+				if info, _ := os.Stat(stored[1]); kind != "s3" && info.Mode().Perm() != 0o600 {
+					t.Errorf("the backup has mode %v", info.Mode())
+				}
+				where := append(fromURL(store), crypt.flags...)
+				wantText(t, harness.MustRun(t, append([]string{"backup", "verify"}, where...)...), "ok ")
+				harness.MustRun(t, append([]string{"restore", "--to", s.Dir}, where...)...)
+
+				// Without Holdfast, as the manual has it.
+				byHand := t.TempDir()
+				script := fmt.Sprintf(`cd %q; grep -qF "$(%s < %q | cut -c1-64)" %q; %s < %[3]q`, byHand, harness.Need(t, "sha256sum"), stored[1], stored[0], crypt.shell)
+				if c.compression == "zstd" {
+					script += " | " + harness.Need(t, "zstd") + " -d"
+				}
+				shell(t, script+" > dump.rdb")
+
+				first := harness.New(t, "--appendonly", "yes").In(copyOf(t, s.Dir)).Start()
+				n := steps(t, first)
+				if n < earliest || n > latest {
+					t.Fatalf("the backup has %d steps, and was taken between steps %d and %d", n, earliest, latest)
+				}
+				want := afterSteps(t, before, n)
+				wantData(t, first, want)
+				wantFolder(t, copyOf(t, s.Dir), want)
+				wantData(t, harness.NewRedis(t, "--appendonly", "yes").In(copyOf(t, s.Dir)).Start(), want)
+				wantData(t, harness.NewRedis(t).In(s.Dir).Start(), want)
+				wantData(t, harness.NewRedis(t).In(byHand).Start(), want)
+			})
+		}
+	}
+}
+
+// TestFormatVersion1 restores what the first release stored. Never regenerate it.
+func TestFormatVersion1(t *testing.T) {
+	t.Parallel()
+	fixture, err := filepath.Abs("testdata/v1")
+	check(t, err)
+	where := []string{"--from", filepath.Join(fixture, "target"), "-i", filepath.Join(fixture, "age-key.txt"), "--passphrase-file", filepath.Join(fixture, "passphrase.txt")}
+	if report := harness.MustRun(t, append([]string{"backup", "verify"}, where...)...); strings.Count(report, "ok ") != 3 {
+		t.Errorf("verify says:\n%s", report)
+	}
+	for choice, want := range map[string]string{
+		"--backup=plain/fixture-20261220T070239Z": "[one (nil)]",
+		"--backup=gpg/fixture-20261220T070240Z":   "[two (nil)]",
+		"--at=2026-12-20T07:02:43Z":               "[three (nil)]",
+		"--before-command=FLUSHALL":               "[four (nil)]",
+		"--force":                                 "[(nil) five]",
+	} {
+		dir := t.TempDir()
+		harness.MustRun(t, append([]string{"restore", "--to", dir, choice}, where...)...)
+		harness.New(t).In(dir).Start().Client().Want(want, "MGET", "a", "b")
+	}
+}
