@@ -2,7 +2,9 @@ package differential
 
 import (
 	"maps"
+	"slices"
 	"strconv"
+	"strings"
 )
 
 func scoreBound(g *gen) string {
@@ -10,11 +12,25 @@ func scoreBound(g *gen) string {
 }
 
 func lexBound(g *gen) string {
+	if g.oneIn(20) {
+		return g.pick("", "a", "+a", "--")
+	}
 	return g.pick("-", "+", "["+g.member(), "["+g.member(), "("+g.member(), "("+g.member())
 }
 
 // lexKey names a sorted set whose scores are all equal, as lexical ranges need.
 func lexKey(g *gen) string { return "lex:" + strconv.Itoa(g.IntN(3)) }
+
+// keepingLexKey stops a lexical range from being turned on a key with mixed scores.
+func keepingLexKey(build func(*gen) command) func(*gen) command {
+	return func(g *gen) command {
+		c := build(g)
+		if slices.ContainsFunc(c.args, func(arg string) bool { return strings.HasPrefix(arg, "lex:") }) {
+			return c.unspoiled()
+		}
+		return c
+	}
+}
 
 func limit(g *gen) []string { return g.maybe("LIMIT", g.between(-1, 4), g.integer()) }
 
@@ -120,6 +136,9 @@ func init() {
 	}
 	commands := zsetReads()
 	maps.Copy(commands, zsetWrites())
+	for name, build := range commands {
+		commands[name] = keepingLexKey(build)
+	}
 	register(family{
 		name:     "zsets",
 		commands: commands,
