@@ -3,11 +3,13 @@ package core
 import (
 	"github.com/holdfast-kv/holdfast/core/config"
 	"github.com/holdfast-kv/holdfast/core/internal/acl"
+	"github.com/holdfast-kv/holdfast/core/internal/commands/bitmaps"
 	"github.com/holdfast-kv/holdfast/core/internal/commands/catalog"
 	"github.com/holdfast-kv/holdfast/core/internal/commands/configure"
 	"github.com/holdfast-kv/holdfast/core/internal/commands/connection"
 	"github.com/holdfast-kv/holdfast/core/internal/commands/geo"
 	"github.com/holdfast-kv/holdfast/core/internal/commands/hashes"
+	"github.com/holdfast-kv/holdfast/core/internal/commands/hyperloglogs"
 	"github.com/holdfast-kv/holdfast/core/internal/commands/keys"
 	"github.com/holdfast-kv/holdfast/core/internal/commands/lists"
 	"github.com/holdfast-kv/holdfast/core/internal/commands/server"
@@ -16,6 +18,7 @@ import (
 	"github.com/holdfast-kv/holdfast/core/internal/commands/strs"
 	"github.com/holdfast-kv/holdfast/core/internal/commands/zsets"
 	"github.com/holdfast-kv/holdfast/core/internal/engine"
+	"github.com/holdfast-kv/holdfast/core/internal/memory"
 )
 
 // commandFamilies need nothing but the engine.
@@ -32,6 +35,9 @@ var commandFamilies = []func(*engine.Engine){
 	zsets.Register,
 	geo.Register,
 	sorting.Register,
+	bitmaps.Register,
+	hyperloglogs.Register,
+	memory.Register,
 }
 
 // attachFeatures adds all that needs more than the engine, or can fail.

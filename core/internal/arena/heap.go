@@ -49,6 +49,9 @@ func NewHeap(pool *Pool) *Heap {
 	return &Heap{pool: pool, memory: make([][]byte, 1), pages: make([]page, 1)}
 }
 
+// Live is the size of all allocated blocks.
+func (h *Heap) Live() int64 { return h.live }
+
 // From returns memory from the start of a block on. It may run past the block.
 func (h *Heap) From(ref Ref) []byte {
 	return h.memory[ref>>offsetBits][(ref&offsetMask)*granule:]

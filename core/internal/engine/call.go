@@ -98,12 +98,12 @@ func (c *Call) AlreadyPast(expireAt int64) bool {
 }
 
 // FlushDB empties a database and tells all who watch, cache or wait for its keys.
-func (c *Call) FlushDB(index int) { c.flush(index, index) }
+func (c *Call) FlushDB(index int) { c.flush(index, index, false) }
 
 // FlushAll is FlushDB for every database.
-func (c *Call) FlushAll() { c.flush(0, c.Engine.Keyspace.Databases()-1) }
+func (c *Call) FlushAll() { c.flush(0, c.Engine.Keyspace.Databases()-1, true) }
 
-func (c *Call) flush(first, last int) {
+func (c *Call) flush(first, last int, all bool) {
 	e := c.Engine
 	for index := first; index <= last; index++ {
 		c.Dirty(e.Keyspace.DB(index).Len())
@@ -111,7 +111,7 @@ func (c *Call) flush(first, last int) {
 		e.Keyspace.Flush(index)
 	}
 	for _, hook := range e.Hooks.Flushed {
-		hook(c, first != last)
+		hook(c, all)
 	}
 }
 

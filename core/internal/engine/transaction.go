@@ -60,6 +60,12 @@ func (e *Engine) registerTransactions() {
 // InTransaction reports whether the client is between MULTI and the end of EXEC.
 func (c *Client) InTransaction() bool { return c.transaction != nil }
 
+// WillQueue reports whether a call that passes the gates joins a transaction
+// instead of running.
+func (c *Call) WillQueue() bool {
+	return c.Client.transaction != nil && c.Command.Flags&unqueued == 0 && !c.Nested
+}
+
 func multi(c *Call) error {
 	if c.Client.transaction != nil {
 		return Error("ERR MULTI calls can not be nested")

@@ -14,8 +14,19 @@ func (ks *Keyspace) Memory() Memory {
 	return Memory{ks.pool.Live(), ks.pool.Active(), ks.pool.Resident(), ks.boxedBytes}
 }
 
-// Used is the memory that keys and values need.
-func (ks *Keyspace) Used() int64 { return ks.pool.Live() + ks.boxedBytes }
+// Used is the memory that keys and values need. Flushed databases that a snapshot
+// still holds are left out, so that they cause no eviction.
+func (ks *Keyspace) Used() int64 {
+	used := ks.pool.Live() + ks.boxedBytes
+	if ks.snapshot != nil {
+		for _, db := range ks.snapshot.waiting {
+			if db.dropped {
+				used -= db.heap.Live() + db.boxes.bytes
+			}
+		}
+	}
+	return used
+}
 
 // compaction is the position of a pass that moves records out of sparse pages.
 type compaction struct {

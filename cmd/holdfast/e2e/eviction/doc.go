@@ -1,0 +1,2 @@
+// Package eviction tests maxmemory and maxmemory-clients in the built server.
+package eviction
