@@ -8,6 +8,7 @@ import (
 
 	"github.com/holdfast-kv/holdfast/backup/internal/catalog"
 	"github.com/holdfast-kv/holdfast/backup/internal/stream"
+	"github.com/holdfast-kv/holdfast/backup/internal/timeline"
 )
 
 // Health is how one schedule, or the stream, stands on one target.
@@ -97,6 +98,8 @@ func (s shelf) streamHealth(instance string) Health {
 		if w.Base.Instance == instance {
 			if h.Last, h.State, h.Error = w.To.UTC(), StateOK, describeWindow(w).Damage; h.Error != "" {
 				h.State = StateOverdue
+			} else if w.End.Reason == timeline.Gap {
+				h.State, h.Error = StateOverdue, "it has a gap, and no new base yet"
 			}
 		}
 	}

@@ -15,6 +15,7 @@ import (
 	"github.com/holdfast-kv/holdfast/backup/internal/install"
 	"github.com/holdfast-kv/holdfast/backup/internal/state"
 	"github.com/holdfast-kv/holdfast/core/rdb"
+	"github.com/holdfast-kv/holdfast/plugins/sdk/disk"
 )
 
 // RestoreRequest says what to restore, and where. By default that is the latest
@@ -78,9 +79,19 @@ func (a *Archive) Restore(ctx context.Context, request RestoreRequest) (Restored
 		}
 		defer claim.Release()
 	}
-	if old, err := folder.DataFiles(); err != nil {
+	old, err := folder.DataFiles()
+	if err != nil {
 		return Restored{}, err
-	} else if len(old) > 0 && !request.Force {
+	}
+	// A strategy that is not built in leaves only this sign of its data.
+	holder := disk.HolderFile(to, a.cfg.DBFilename)
+	held, err := disk.Exists(fsys, holder)
+	if err != nil {
+		return Restored{}, err
+	} else if held {
+		old = append(old, filepath.Base(holder))
+	}
+	if len(old) > 0 && !request.Force {
 		return Restored{}, fmt.Errorf("%s already has data (%s); --force sets it aside", to, strings.Join(old, ", "))
 	}
 	recipe, err := a.prepare(ctx, request, to)
@@ -94,6 +105,18 @@ func (a *Archive) Restore(ctx context.Context, request RestoreRequest) (Restored
 			err = fmt.Errorf("%w; the old files are in %s", err, recipe.SetAside)
 		}
 		return Restored{}, err
+	}
+	if held {
+		if err := disk.WriteFile(fsys, holder, []byte("hybrid\n")); err != nil {
+			return Restored{}, fmt.Errorf("the restored files are in place, but are not marked as the current data: %w", err)
+		}
+	}
+	switch strategy := a.cfg.Persistence.Name; strategy {
+	case "auto", "rdb", "aof", "hybrid":
+	case "none":
+		recipe.note("persistence none reads no files: use restore-if-empty, or another strategy")
+	default:
+		recipe.note("start once with --persistence-from hybrid, which moves the data into the strategy %s", strategy)
 	}
 	// Last, because data without its instance name merely starts a new history,
 	// while a name without its data would rotate the good backups away.

@@ -14,6 +14,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/holdfast-kv/holdfast/backup/internal/memtarget"
 	"github.com/holdfast-kv/holdfast/core/aof"
 	"github.com/holdfast-kv/holdfast/core/config"
 	"github.com/holdfast-kv/holdfast/core/resp"
@@ -77,6 +78,11 @@ func TestSeed(t *testing.T) {
 		w.breakTarget("a", false)
 		_, _, err = seed()
 		w.wantError(err, "restore-if-empty a", "unplugged")
+
+		n.stop()
+		w.targets["a"] = &memtarget.Target{}
+		_, err = w.start(n.fsys, nil).Seed(w.t.Context())
+		w.wantError(err, "a backup was stored there at 2000-01-01T00:20:00Z, and now there is none")
 	})
 }
 
@@ -262,6 +268,20 @@ func TestCheckConfigNamesThePlace(t *testing.T) {
 			t.Errorf("%s: got %v, want %q at line 2", line, err, want)
 		}
 	}
+}
+
+func TestRestoreOverAnotherStrategysData(t *testing.T) {
+	inWorld(t, oneTarget+"persistence sqlite", func(w *world) {
+		n := w.start(nil, keys(3))
+		_, err := n.Run(w.t.Context())
+		w.check(errors.Join(err, disk.WriteFile(n.fsys, "/data/dump.rdb.strategy", []byte("sqlite\n"))))
+		_, err = n.Restore(w.t.Context(), RestoreRequest{To: "/data"})
+		w.wantError(err, "already has data")
+		restored, err := n.Restore(w.t.Context(), RestoreRequest{To: "/data", Force: true})
+		w.check(err)
+		holder, _ := disk.ReadFile(n.fsys, "/data/dump.rdb.strategy")
+		w.want("the holder, and the advice", fmt.Sprint(string(holder), strings.Contains(restored.Notes[0], "--persistence-from hybrid")), "hybrid\ntrue")
+	})
 }
 
 func TestAtNeedsAStream(t *testing.T) {

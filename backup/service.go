@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -17,7 +16,6 @@ import (
 	"github.com/holdfast-kv/holdfast/backup/internal/catalog"
 	"github.com/holdfast-kv/holdfast/backup/internal/codec"
 	"github.com/holdfast-kv/holdfast/backup/internal/scheduler"
-	"github.com/holdfast-kv/holdfast/backup/internal/spool"
 	"github.com/holdfast-kv/holdfast/backup/internal/state"
 	"github.com/holdfast-kv/holdfast/backup/internal/stream"
 	"github.com/holdfast-kv/holdfast/plugins/sdk/disk"
@@ -109,58 +107,6 @@ func (s *Service) rename(name string) error {
 		s.options.Logger.Info("Backups now go under another instance name", "instance", name, "before", old)
 	}
 	return nil
-}
-
-// Seed serves restore-if-empty, for a server that has found no data. It returns
-// the latest state, checked, as an RDB stream. That is nil if the directive is
-// absent, or if the target answers and holds no backups of ours.
-func (s *Service) Seed(ctx context.Context) (io.ReadCloser, error) {
-	if s.cfg.RestoreIfEmpty == "" {
-		return nil, nil
-	}
-	file, err := s.seed(ctx)
-	if err != nil {
-		return nil, fmt.Errorf("restore-if-empty %s: %w", s.cfg.RestoreIfEmpty, err)
-	} else if file == nil {
-		return nil, nil
-	}
-	return file.Consume(), nil
-}
-
-func (s *Service) seed(ctx context.Context) (*spool.File, error) {
-	log, target, own := s.options.Logger, s.cfg.RestoreIfEmpty, s.Instance()
-	shelves, err := s.survey(ctx, target)
-	if err != nil || shelves[0].err != nil {
-		return nil, errors.Join(err, shelves[0].err)
-	}
-	switch names := instances(shelves); {
-	case len(names) == 0, own != "" && !slices.Contains(names, own):
-		log.Warn("Starting empty: there is no data, and no backup of this instance to restore", "target", target, "other_instances", strings.Join(names, ","))
-		return nil, nil
-	case own == "" && len(names) > 1:
-		return nil, fmt.Errorf("several instances have backups there; write the name of one, or a new name, into %s%s", s.folder.InstancePath(), introduce(shelves, names))
-	}
-	log.Info("There is no data, so the latest backup is restored", "target", target)
-	recipe, err := s.prepare(ctx, RestoreRequest{Target: target, Instance: own}, s.folder.Path)
-	if err != nil {
-		return nil, err
-	}
-	defer recipe.close()
-	checked, err := spool.Write(s.folder.FS, s.folder.Path, func(w io.Writer) error { return s.produce(ctx, recipe, w) })
-	if err != nil {
-		return nil, err
-	}
-	// First, since a start that fails after this is followed by the same restore.
-	if err := inherit(s.folder, recipe.Restored); err != nil {
-		checked.Close()
-		return nil, err
-	}
-	s.instance.Store(&recipe.Instance)
-	log.Info("Backup fetched", "id", recipe.Source, "as_of", recipe.Time, "keys", recipe.Keys, "expired", recipe.Expired)
-	for _, note := range recipe.Notes {
-		log.Warn("About the restored backup: " + catalog.OneLine(note))
-	}
-	return checked, nil
 }
 
 // Start begins the schedules and the streams. Call it once, when the data is loaded.

@@ -192,18 +192,23 @@ func TestOutageWithinTheBudgetLosesNothing(t *testing.T) {
 }
 
 func TestGapIsReported(t *testing.T) {
-	for _, cause := range []string{"budget", "full disk"} {
+	for _, cause := range []string{"budget", "full disk", "deleted file"} {
 		inWorld(t, streaming+"budget=64kb", func(w *world) {
 			n, h := w.start(nil, keys(3)), history{}
 			h.work(n, 5*time.Second)
 			w.pass(time.Second)
 			n.do("SET last good")
-			if w.pass(time.Second); cause == "budget" {
+			switch w.pass(time.Second); cause {
+			case "budget":
 				w.breakTarget("a", false)
-			} else {
+			case "full disk":
 				n.fsys.FailAt(n.fsys.Steps()+1, 1<<30, syscall.ENOSPC)
+			default:
+				const outboxes = "/data/dump.rdb.backup/stream-a/"
+				names, _ := n.fsys.List(outboxes)
+				w.check(n.fsys.Remove(outboxes + names[0] + "/000000000000000.aof"))
 			}
-			for range 200 {
+			for range map[bool]int{false: 200, true: 5}[cause == "deleted file"] {
 				w.pass(100 * time.Millisecond)
 				n.do("SET big "+strings.Repeat("x", 1000), "APPEND count .")
 			}

@@ -138,7 +138,7 @@ func (f Folder) HandOver() error {
 	}
 	defer root.Close()
 	folder := state.In(f.FS, "", f.DBFilename)
-	for _, name := range append(names, f.AppendDirname, folder.Path, folder.InstancePath(), folder.ProgressPath()) {
+	for _, name := range append(names, f.AppendDirname, disk.HolderFile("", f.DBFilename), folder.Path, folder.InstancePath(), folder.ProgressPath()) {
 		if failure := root.Lchown(name, int(owner.Uid), int(owner.Gid)); !errors.Is(failure, fs.ErrNotExist) {
 			err = errors.Join(err, failure)
 		}

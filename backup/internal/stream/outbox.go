@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
@@ -27,7 +28,10 @@ const (
 	chunkSuffix = ".aof"
 )
 
-var errBudget = errors.New("the log that waits for the target has outgrown its disk budget")
+var (
+	errBudget    = errors.New("the log that waits for the target has outgrown its disk budget")
+	errChunkLost = errors.New("the file has been deleted or cut short")
+)
 
 // chunk is a local file with a span of the log. It leaves in pieces while it
 // grows, and once more as a whole if those were small.
@@ -197,6 +201,25 @@ func (o *outbox) finish(reason string, now time.Time) {
 	o.signal()
 }
 
+// cutOff gives up all that is not shipped, so that the log ends in a gap there.
+func (o *outbox) cutOff(cause error) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	o.seal()
+	lost := o.chunks[0]
+	o.err, o.last = cause, lost.since-1
+	o.length.Store(lost.shipped)
+	if o.end != nil {
+		o.end = &timeline.End{Time: time.UnixMilli(o.last).UTC(), Length: lost.shipped, Reason: timeline.Gap}
+	}
+	for _, c := range o.chunks {
+		o.discard(c)
+	}
+	o.chunks = nil
+	o.pendingBytes.Store(0)
+	o.pendingSince.Store(0)
+}
+
 // note writes a small file. Without it, the next start knows less, and no more.
 func (o *outbox) note(name string, content []byte) {
 	if file, err := o.fs.OpenFile(filepath.Join(o.dir, name), os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600); err == nil {
@@ -252,11 +275,13 @@ func (o *outbox) settle(p *piece, shipped bool) {
 
 func (o *outbox) copySpan(w io.Writer, c *chunk, start, end int64) error {
 	file, err := disk.Open(o.fs, c.path)
-	if err != nil {
-		return err
+	if err == nil {
+		defer file.Close()
+		_, err = io.CopyN(w, io.NewSectionReader(file, start-c.start, end-start), end-start)
 	}
-	defer file.Close()
-	_, err = io.CopyN(w, io.NewSectionReader(file, start-c.start, end-start), end-start)
+	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, io.EOF) {
+		return fmt.Errorf("%s: %w", c.path, errChunkLost)
+	}
 	return err
 }
 

@@ -3,6 +3,7 @@ package stream
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"slices"
@@ -41,7 +42,10 @@ func (s *Stream) ship(w *window) {
 		if !s.persist(ctx, w.dir, func() (err error) {
 			if p, end = w.take(); p != nil {
 				err = s.upload(ctx, w, *p, p.sealed || p.end-p.start >= bigPiece)
-				w.settle(p, err == nil)
+				if w.settle(p, err == nil); errors.Is(err, errChunkLost) {
+					w.cutOff(err)
+					w.unfollow(err)
+				}
 			} else if end != nil {
 				text, _ := json.Marshal(end)
 				err = s.Store.WriteSmall(ctx, timeline.EndName(w.id), append(text, '\n'))
@@ -111,7 +115,9 @@ func (s *Stream) merge(ctx context.Context, w *window, c *chunk) bool {
 	uploaded := c.leftover // in one piece, on top of those of the earlier process
 	return !s.isClosing() && s.persist(ctx, c.path, func() error {
 		if !uploaded {
-			if err := s.upload(ctx, w, piece{chunk: c, start: c.start, end: c.end, last: c.last}, true); err != nil {
+			if err := s.upload(ctx, w, piece{chunk: c, start: c.start, end: c.end, last: c.last}, true); errors.Is(err, errChunkLost) {
+				return nil // the pieces serve as well
+			} else if err != nil {
 				return err
 			}
 			uploaded = true

@@ -214,7 +214,7 @@ func (s *Stream) storeBase(ctx context.Context, w *window, b base) error {
 
 // resume ships the outbox that an earlier process left in dir.
 func (s *Stream) resume(dir string) {
-	w := &window{outbox: newOutbox(s.Folder.FS, dir, &s.limits)}
+	w := &window{outbox: newOutbox(s.Folder.FS, dir, &s.limits), unfollow: func(error) {}}
 	if w.id = w.recover(); sdk.CheckName(w.id) != nil {
 		w.remove()
 		return

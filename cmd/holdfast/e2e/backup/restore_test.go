@@ -81,8 +81,10 @@ func TestRestoreIfEmpty(t *testing.T) {
 		t.Run(persistence, func(t *testing.T) {
 			t.Parallel()
 			store := localStore(t)
-			s := newSite(t, targetLine("disk", store, "retries=0"), "restore-if-empty disk", "persistence "+persistence, `save ""`).started()
-			wantText(t, s.Log(), "Starting empty")
+			s := newSite(t, targetLine("disk", store, "retries=0"), "restore-if-empty disk", "persistence "+persistence, `save ""`)
+			wantText(t, s.StartFails(), "may not be mounted")
+			check(t, os.Mkdir(store.Dir, 0o700))
+			wantText(t, s.Start().Log(), "Starting empty")
 			fill(s.Client())
 			want, instance := read(t, s.Server), s.Client().Info("backup")["backup_instance"]
 			s.mustTool("backup", "run")
