@@ -279,3 +279,18 @@ func TestLatestIsTheNewerOfSnapshotAndStream(t *testing.T) {
 		w.wantError(errors.New(fmt.Sprint(restored.Notes)), "may hold newer data", "unplugged")
 	})
 }
+
+// TestRequestCount holds the manual's table to the truth, for ten minutes of its day.
+func TestRequestCount(t *testing.T) {
+	inWorld(t, streaming, func(w *world) {
+		n, a := w.start(nil, keys(3)), w.targets["a"]
+		calls := func() []int { return []int{a.Calls("put"), a.Calls("get"), a.Calls("list"), a.Calls("delete")} }
+		w.pass(time.Second)
+		w.want("a base, and retention", calls(), "[2 3 2 0]")
+		for range 600 {
+			n.do("APPEND count .")
+			w.pass(time.Second)
+		}
+		w.want("600 segments and two merges more", calls(), "[604 7 4 600]")
+	})
+}

@@ -25,6 +25,8 @@ import (
 const (
 	fileMode = 0o600
 	dirMode  = 0o700
+
+	stagePrefix = "temp-restore-"
 )
 
 // Folder is a data folder and the names of one instance's files in it.
@@ -72,7 +74,7 @@ func (f Folder) DataFiles() ([]string, error) {
 // the files it replaced, if any. If write fails, nothing has changed. The caller
 // holds the instance's locks.
 func (f Folder) Install(write func(io.Writer) error) (aside string, err error) {
-	staged := f.path("temp-restore-" + f.DBFilename)
+	staged := f.path(stagePrefix + f.DBFilename)
 	_ = f.FS.Remove(staged) // of an interrupted restore, and perhaps linked to a base
 	defer func() { _ = f.FS.Remove(staged) }()
 	if err := f.create(staged, write); err != nil {
@@ -87,14 +89,7 @@ func (f Folder) Install(write func(io.Writer) error) (aside string, err error) {
 			return "", fmt.Errorf("setting the old files aside: %w", err)
 		}
 	}
-	manifest, err := f.addLog(staged, old)
-	if err != nil {
-		return aside, err
-	}
-	if err := f.FS.Rename(staged, f.path(f.DBFilename)); err != nil {
-		return aside, err
-	}
-	if err := disk.WriteFile(f.FS, f.path(f.manifestName()), manifest.Bytes()); err != nil {
+	if err := f.commit(staged, old); err != nil {
 		return aside, err
 	}
 	for _, name := range old {
@@ -102,7 +97,48 @@ func (f Folder) Install(write func(io.Writer) error) (aside string, err error) {
 			err = errors.Join(err, f.FS.Remove(f.path(name)))
 		}
 	}
-	return aside, errors.Join(err, f.FS.SyncDir(f.Dir))
+	return aside, err
+}
+
+// commit makes a staged dump the folder's dump, and the base of its AOF.
+func (f Folder) commit(dump string, old []string) error {
+	// A server refuses a base that has no manifest, so a new AOF folder arrives
+	// whole. One that exists may be shared, or a mount point, and is changed in place.
+	log, staged := f.path(f.AppendDirname), f.path(stagePrefix+f.AppendDirname+"."+f.AppendFilename)
+	f.removeFolder(staged)
+	defer f.removeFolder(staged)
+	inPlace, err := disk.Exists(f.FS, log)
+	if err != nil {
+		return err
+	} else if !inPlace {
+		log = staged
+	}
+	manifest, err := f.addLog(log, dump, old)
+	if err != nil {
+		return err
+	}
+	if err := f.FS.Rename(dump, f.path(f.DBFilename)); err != nil {
+		return err
+	}
+	if err := disk.WriteFile(f.FS, filepath.Join(log, f.AppendFilename+aof.ManifestSuffix), manifest.Bytes()); err != nil {
+		return err
+	}
+	if !inPlace {
+		if err := f.FS.Rename(staged, f.path(f.AppendDirname)); err != nil {
+			return err
+		}
+	}
+	return f.FS.SyncDir(f.Dir)
+}
+
+func (f Folder) removeFolder(path string) {
+	names, err := f.FS.List(path)
+	for _, name := range names {
+		_ = f.FS.Remove(filepath.Join(path, name))
+	}
+	if err == nil {
+		_ = f.FS.Remove(path)
+	}
 }
 
 func (f Folder) create(path string, write func(io.Writer) error) error {
@@ -152,19 +188,19 @@ func (f Folder) setAside(files []string) (string, error) {
 
 // addLog makes a base and an empty increment under names that no old file has.
 // They mean nothing until the manifest that it returns is written.
-func (f Folder) addLog(dump string, old []string) (aof.Manifest, error) {
+func (f Folder) addLog(folder, dump string, old []string) (aof.Manifest, error) {
 	var base, increment aof.Entry
 	taken := func(e aof.Entry) bool { return slices.Contains(old, filepath.Join(f.AppendDirname, e.Name)) }
 	for seq := int64(1); base.Name == "" || taken(base) || taken(increment); seq++ {
 		base = aof.Entry{Name: fmt.Sprintf("%s.%d.base.rdb", f.AppendFilename, seq), Seq: seq}
 		increment = aof.Entry{Name: fmt.Sprintf("%s.%d.incr.aof", f.AppendFilename, seq), Seq: seq}
 	}
-	err := f.mkdir(f.path(f.AppendDirname))
+	err := f.mkdir(folder)
 	if err == nil {
-		err = f.create(f.path(f.AppendDirname, increment.Name), func(io.Writer) error { return nil })
+		err = f.create(filepath.Join(folder, increment.Name), func(io.Writer) error { return nil })
 	}
 	if err == nil {
-		err = disk.Clone(f.FS, dump, f.path(f.AppendDirname, base.Name))
+		err = disk.Clone(f.FS, dump, filepath.Join(folder, base.Name))
 	}
 	return aof.Manifest{Base: &base, Increments: []aof.Entry{increment}}, err
 }
