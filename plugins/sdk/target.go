@@ -13,7 +13,7 @@ import (
 // retries and verification are the server's, so a target needs none of them.
 //
 // An object's name is a relative path with '/' between its elements, such as
-// "daily/dump.rdb". The SDK refuses a name that fails [CheckName] before it
+// "daily/dump.rdb". The host refuses a name that fails [CheckName] before it
 // reaches the target. Folders have no life of their own: Put makes those it needs.
 //
 // One process serves one URL. After Open, methods are called concurrently. Each
