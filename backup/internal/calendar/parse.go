@@ -56,7 +56,7 @@ func ParseMoment(text string, now time.Time) (time.Time, error) {
 		d, err := ParseDuration(spelledUnit.ReplaceAllString(strings.ReplaceAll(before, " ", ""), "$1$2$3$4$5"))
 		return now.Add(-d), err
 	}
-	t, err := parseClock(strings.ToUpper(text), now)
+	t, err := parseClock(text, now)
 	if err == nil && !strings.ContainsAny(text, ".,") {
 		t = t.Add(time.Second - time.Millisecond)
 	}
@@ -64,7 +64,7 @@ func ParseMoment(text string, now time.Time) (time.Time, error) {
 }
 
 func parseClock(text string, now time.Time) (time.Time, error) {
-	stamp := strings.Replace(text, " ", "T", 1)
+	stamp := strings.Replace(strings.ToUpper(text), " ", "T", 1)
 	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04:05Z0700", "20060102T150405Z"} {
 		if t, err := time.Parse(layout, stamp); err == nil {
 			return t, nil
