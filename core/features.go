@@ -19,6 +19,7 @@ import (
 	"github.com/holdfast-kv/holdfast/core/internal/commands/zsets"
 	"github.com/holdfast-kv/holdfast/core/internal/engine"
 	"github.com/holdfast-kv/holdfast/core/internal/memory"
+	"github.com/holdfast-kv/holdfast/core/internal/pubsub"
 )
 
 // commandFamilies need nothing but the engine.
@@ -38,6 +39,7 @@ var commandFamilies = []func(*engine.Engine){
 	bitmaps.Register,
 	hyperloglogs.Register,
 	memory.Register,
+	pubsub.Register,
 }
 
 // attachFeatures adds all that needs more than the engine, or can fail.

@@ -22,6 +22,9 @@ type Hooks struct {
 	Flushed []func(c *Call, all bool)
 	// Replaced follows a load that has put another dataset in place.
 	Replaced []func()
+	// Published follows PUBLISH and SPUBLISH, which replicas must get although
+	// they are no effects.
+	Published []func(c *Call)
 
 	ClientClosed, ClientReset []func(c *Client)
 	// Subscriptions yields a Subscriber's channels and shard channels, and with true its patterns.
