@@ -15,6 +15,7 @@ import (
 	"github.com/holdfast-kv/holdfast/core/internal/commands/server"
 	"github.com/holdfast-kv/holdfast/core/internal/commands/sets"
 	"github.com/holdfast-kv/holdfast/core/internal/commands/sorting"
+	"github.com/holdfast-kv/holdfast/core/internal/commands/streams"
 	"github.com/holdfast-kv/holdfast/core/internal/commands/strs"
 	"github.com/holdfast-kv/holdfast/core/internal/commands/zsets"
 	"github.com/holdfast-kv/holdfast/core/internal/engine"
@@ -36,6 +37,7 @@ var commandFamilies = []func(*engine.Engine){
 	zsets.Register,
 	geo.Register,
 	sorting.Register,
+	streams.Register,
 	bitmaps.Register,
 	hyperloglogs.Register,
 	memory.Register,

@@ -29,7 +29,7 @@ func Replay(ctx context.Context, cfg *config.Config, logger *slog.Logger, snapsh
 	s, err := New(Options{
 		Config: bare, Logger: logger,
 		StartStrategy: func(context.Context, *config.Config, string) (StrategyPlugin, error) {
-			return streams{snapshot, log}, nil
+			return fromReaders{snapshot, log}, nil
 		},
 		OnReady: func() {
 			written = make(chan error, 1)
@@ -52,17 +52,17 @@ func Replay(ctx context.Context, cfg *config.Config, logger *slog.Logger, snapsh
 	return errors.Join(err, s.Close())
 }
 
-// streams is a strategy that loads from readers, once, and stores nothing.
-type streams struct{ snapshot, log io.Reader }
+// fromReaders is a strategy that loads from readers, once, and stores nothing.
+type fromReaders struct{ snapshot, log io.Reader }
 
-func (s streams) Strategy() sdk.Strategy { return s }
-func (streams) Close() error             { return nil }
+func (s fromReaders) Strategy() sdk.Strategy { return s }
+func (fromReaders) Close() error             { return nil }
 
-func (streams) Open(context.Context, sdk.Settings) (sdk.Traits, error) {
+func (fromReaders) Open(context.Context, sdk.Settings) (sdk.Traits, error) {
 	return sdk.Traits{Volatile: true}, nil
 }
 
-func (s streams) Load(_ context.Context, loader sdk.Loader) (sdk.Loaded, error) {
+func (s fromReaders) Load(_ context.Context, loader sdk.Loader) (sdk.Loaded, error) {
 	if s.snapshot != nil {
 		if err := loader.Snapshot(sdk.Part{Name: "the base", Reader: s.snapshot}); err != nil {
 			return sdk.Loaded{}, err
@@ -71,4 +71,4 @@ func (s streams) Load(_ context.Context, loader sdk.Loader) (sdk.Loaded, error) 
 	return sdk.Loaded{Found: true}, loader.Log(sdk.Part{Name: "the log", Reader: s.log})
 }
 
-func (streams) Save(context.Context, io.Reader) error { return errors.ErrUnsupported }
+func (fromReaders) Save(context.Context, io.Reader) error { return errors.ErrUnsupported }

@@ -50,8 +50,8 @@ var encodingRows = topic("Encodings",
 	row("zset-max-listpack-entries zset-max-ziplist-entries", working, longCount, "128", live, "Most members in a packed sorted set."),
 	row("zset-max-listpack-value zset-max-ziplist-value", working, size(0), "64", live, "Longest member in a packed sorted set."),
 	row("hll-sparse-max-bytes", working, size(0), "3000", live, "Size at which a HyperLogLog turns dense."),
-	row("stream-node-max-bytes", unbuilt, size(0), "4096", live, "Size of a chunk of a stream; 0 is no limit."),
-	row("stream-node-max-entries", unbuilt, longCount, "100", live, "Entries in a chunk of a stream; 0 is no limit."),
+	row("stream-node-max-bytes", working, size(0), "4096", live, "Size of a chunk of a stream; 0 is no limit."),
+	row("stream-node-max-entries", working, longCount, "100", live, "Entries in a chunk of a stream; 0 is no limit."),
 )
 
 var observationRows = topic("Observation and scripts",

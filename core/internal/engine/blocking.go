@@ -173,6 +173,15 @@ func (e *Engine) runAgain(c *Call, body func(*Call) error) {
 	e.runUnit(c, body)
 }
 
+// Wake has the commands that wait for a key of the selected database run again,
+// after a change that [Call.Changed] does not report.
+func (c *Call) Wake(key []byte) {
+	all := &c.Engine.waiting
+	if queue := all.queues[dbKey{c.Client.DB, string(key)}]; queue != nil {
+		all.markReady(queue)
+	}
+}
+
 func (all *waiting) markReady(queue *waitQueue) {
 	if !queue.ready {
 		queue.ready = true

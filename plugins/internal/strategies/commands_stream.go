@@ -42,9 +42,7 @@ func (c *converter) writeStream() error {
 	}
 	for _, group := range info.Groups {
 		for _, p := range group.Pending {
-			if p.ID.Compare(info.LastID) <= 0 {
-				s.pending = append(s.pending, p.ID)
-			}
+			s.pending = append(s.pending, p.ID)
 		}
 	}
 	slices.SortFunc(s.pending, rdb.StreamID.Compare)
@@ -58,13 +56,23 @@ func (c *converter) writeStream() error {
 		// Only XADD makes a stream without a group.
 		c.command("XADD").words("MAXLEN", "0", "0-1", "x", "y").end()
 	}
-	c.command("XSETID").words(info.LastID.String(), "ENTRIESADDED", strconv.FormatUint(info.EntriesAdded, 10),
-		"MAXDELETEDID", info.MaxDeletedID.String()).end()
 	for _, group := range info.Groups {
 		s.writeGroup(group)
 	}
 	s.removeStandIns()
+	s.writeCounters(info)
 	return c.err
+}
+
+// writeCounters comes last, to undo what stand-ins did to the counters.
+func (s *streamWriter) writeCounters(info *rdb.StreamInfo) {
+	// Redis 7.0 can move the last ID back behind a deleted one, but not in one step.
+	highest := slices.MaxFunc([]rdb.StreamID{info.LastID, info.MaxDeletedID}, rdb.StreamID.Compare)
+	s.command("XSETID").words(highest.String(), "ENTRIESADDED", strconv.FormatUint(info.EntriesAdded, 10),
+		"MAXDELETEDID", info.MaxDeletedID.String()).end()
+	if highest != info.LastID {
+		s.command("XSETID").words(info.LastID.String()).end()
+	}
 }
 
 func (s *streamWriter) writeHeld() error {

@@ -143,7 +143,9 @@ func (x *index[K, V]) ownChunk(o owner, i int) *chunk[K, V] {
 }
 
 // edit returns the item at p for changing its value.
-func (x *index[K, V]) edit(o owner, p place) *item[K, V] { return &x.ownChunk(o, p.chunk).items[p.item] }
+func (x *index[K, V]) edit(o owner, p place) *item[K, V] {
+	return &x.ownChunk(o, p.chunk).items[p.item]
+}
 
 // put returns the value of k for changing, after adding a zero one if need be.
 func (x *index[K, V]) put(o owner, k K) (v *V, added bool) {
