@@ -45,6 +45,15 @@ func (r *streamRig) send(padding int, sync bool) int64 {
 	return end
 }
 
+// settle gets the sync with which a stream begins out of the way, and returns the
+// durable offset.
+func (r *streamRig) settle() int64 {
+	r.Helper()
+	end := r.send(1, true)
+	r.wantStored()
+	return end
+}
+
 func (r *streamRig) waitWritten() {
 	r.Helper()
 	eventually(r.T, "the log to be written", func() bool { return r.stream.Pending() == 0 })
@@ -85,8 +94,7 @@ func (r *streamRig) wantStored() int {
 
 func TestStreamTellsWrittenFromDurable(t *testing.T) {
 	r := startStreamRig(t)
-	first := r.send(10, true)
-	r.wantStored()
+	first := r.settle()
 	before := r.calls.Load()
 	second := r.send(3*protocol.ChunkSize, false)
 	r.waitWritten()
@@ -122,7 +130,7 @@ func TestStreamSharesCommits(t *testing.T) {
 
 func TestStreamSyncsByItselfToBoundMemory(t *testing.T) {
 	r := startStreamRig(t)
-	for len(r.sent) < syncEvery {
+	for start := r.settle(); int64(len(r.sent))-start < syncEvery; {
 		r.send(1<<20, false)
 	}
 	eventually(t, "a sync that nobody asked for", func() bool {
@@ -168,8 +176,7 @@ func TestStreamRecoversFromFailures(t *testing.T) {
 	} {
 		t.Run(c.fault, func(t *testing.T) {
 			r := startStreamRig(t, "plugin-timeout="+c.timeout)
-			good := r.send(1, true)
-			r.wantStored()
+			good := r.settle()
 			r.faultOn(c.fault)
 			r.send(2, true)
 			r.waitErr(c.want)
@@ -197,8 +204,7 @@ func TestStreamRecoversWithNothingToSend(t *testing.T) {
 
 func TestStreamRefusesALogThatChanged(t *testing.T) {
 	r := startStreamRig(t, "plugin-timeout=2s")
-	r.send(1, true)
-	r.wantStored()
+	r.settle()
 	batch := r.path(fmt.Sprintf("log-%020d", 0))
 
 	must(t, os.WriteFile(batch, []byte("somebody else's longer log;"), 0o600))
@@ -216,6 +222,7 @@ func TestStreamRefusesALogThatChanged(t *testing.T) {
 
 func TestRewriteWaitsForTheLog(t *testing.T) {
 	r := startStreamRig(t, "fault=buffers-log")
+	r.settle()
 	at := sdk.LogPosition{Offset: r.send(3*protocol.Window, false)}
 	_, err := r.strategy.Rewrite(t.Context(), at, strings.NewReader("snapshot"))
 	if _, durable := r.stream.Offsets(); err != nil || durable < at.Offset {
