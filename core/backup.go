@@ -47,6 +47,9 @@ func (s *Server) attachBackups() {
 			Name: "backup", Arity: -3, Flags: engine.Admin | engine.NoScript | engine.Stale, Run: s.backupCommand,
 			Summary: "RUN [schedule ...] takes a backup and waits for it, LIST shows the stored ones, and STATUS how each schedule stands.",
 		}, {
+			Name: "policy", Arity: 3, Flags: engine.Admin | engine.NoScript | engine.Stale, Run: s.policyCommand,
+			Summary: "RELOAD reads the save policy again, and keeps the old script if the new one is bad.",
+		}, {
 			Name: "plugin", Arity: 3, Flags: engine.Admin | engine.NoScript | engine.Stale | engine.Loading, Run: s.pluginCommand,
 			Summary: "LIST shows the running plugins, with their restarts and last error.",
 		}},

@@ -50,8 +50,8 @@ func (s *Server) attachFeatures() error {
 	s.registerShutdown()
 	s.attachBackups()
 	e.Hooks.Replaced = append(e.Hooks.Replaced, s.endFollowers)
-	if s.options.Policy != nil {
-		e.Hooks.Tick = append(e.Hooks.Tick, s.consultPolicy)
+	if err := s.attachPolicy(); err != nil {
+		return err
 	}
 	if notify := s.options.OnConfigChange; notify != nil {
 		e.Hooks.ConfigChanged = append(e.Hooks.ConfigChanged, func(*config.Config) error {

@@ -40,6 +40,7 @@ type Options struct {
 	// FS is where leased segments and loaded files are. The default is the real disk.
 	FS disk.FS
 	// Policy decides when to save and rewrite. Without one, only commands do.
+	// It may be a [ScriptedPolicy].
 	Policy Policy
 	// Backups answers HOLDFAST BACKUP and INFO backup.
 	Backups Backups
@@ -63,6 +64,8 @@ type Server struct {
 	persist   *persist.Manager
 	listeners *listen.Listeners
 	followers map[*following]struct{}
+	// keys is nil unless the policy is a script.
+	keys *keyWatcher
 
 	takesBackups atomic.Bool
 }
@@ -111,6 +114,9 @@ func (s *Server) Run(ctx context.Context) error {
 	e := s.engine
 	defer context.AfterFunc(ctx, func() { e.Loop.Post(e.Stop) })()
 	err := s.persist.Start(s.options.Seed)
+	if err == nil {
+		err = s.checkDurableKeys(s.persist.KeepsLog())
+	}
 	switch {
 	case e.Stopped():
 		err = nil

@@ -1,4 +1,5 @@
-// Package policies decides when a server saves and when it rewrites its log.
+// Package policies decides when a server saves and when it rewrites its log:
+// by Redis's [Rules], or by a Lua [Script], which also has a say in backups.
 package policies
 
 import (

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"log/slog"
 	"net/url"
 	"os"
 	"os/signal"
@@ -51,13 +50,16 @@ func checkBackupConfig(cfg *config.Config) error {
 // withArchive runs a subcommand's body with the targets started, until Ctrl-C.
 // With inDir, relative paths among their options mean what they do to the server.
 func withArchive(cfg *config.Config, inDir bool, body func(context.Context, *backup.Archive) error) error {
+	return withArchiveUnder(backup.Policy{}, cfg, inDir, body)
+}
+
+func withArchiveUnder(policy backup.Policy, cfg *config.Config, inDir bool, body func(context.Context, *backup.Archive) error) error {
 	ctx, cancel := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer cancel()
 	if here, err := os.Getwd(); err == nil && inDir && os.Chdir(cfg.Dir) == nil {
 		defer func() { _ = os.Chdir(here) }()
 	}
-	logger := slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: slog.LevelWarn}))
-	archive, stop, err := openArchive(ctx, cfg, host.Options{Builtins: builtin.Programs(), PluginDir: cfg.Path(cfg.PluginDir), Logger: logger}, backup.Policy{})
+	archive, stop, err := openArchive(ctx, cfg, host.Options{Builtins: builtin.Programs(), PluginDir: cfg.Path(cfg.PluginDir), Logger: warningLogger()}, policy)
 	if err != nil {
 		return err
 	}

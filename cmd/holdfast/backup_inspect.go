@@ -143,7 +143,11 @@ and for releasing a backup that is held because the key count collapsed after it
   holdfast backup prune --config /etc/redis/redis.conf --release daily/holdfast-3f9a1c2be4-20260301T023000Z`,
 		Args: cobra.NoArgs,
 		RunE: func(command *cobra.Command, _ []string) error {
-			return flags.run(func(ctx context.Context, archive *backup.Archive) error {
+			cfg, err := flags.load()
+			if err != nil {
+				return err
+			}
+			return withPolicyArchive(cfg, func(ctx context.Context, archive *backup.Archive) error {
 				request.Target = flags.target
 				decisions, err := archive.Prune(ctx, request)
 				if flags.json && decisions != nil {

@@ -60,4 +60,4 @@ func checkConfig(cfg *config.Config) error {
 	return nil
 }
 
-var configChecks = []func(*config.Config) error{checkStrategies, core.CheckConfig, checkBackupConfig}
+var configChecks = []func(*config.Config) error{checkStrategies, core.CheckConfig, checkBackupConfig, checkPolicyConfig}

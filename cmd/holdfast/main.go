@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/holdfast-kv/holdfast/plugins/builtin"
+	"github.com/holdfast-kv/holdfast/policies"
 )
 
 // The exit codes. Redis's programs also use 1 for a bad configuration or a damaged file.
@@ -36,6 +37,7 @@ func (e exitError) Unwrap() error { return e.cause }
 
 func main() {
 	builtin.ServeIfAsked()
+	policies.ServeIfAsked()
 	err := run(filepath.Base(os.Args[0]), os.Args[1:])
 	if err == nil {
 		return

@@ -34,6 +34,7 @@ input. A variable such as HOLDFAST_PORT overrides the file.`,
 		newCheckConfigCommand(),
 		newCheckRDBCommand(),
 		newPluginCommand(),
+		newPolicyCommand(),
 		newLogCommand(),
 		newRestoreCommand(),
 	)

@@ -7,12 +7,10 @@ import (
 	"os/signal"
 	"syscall"
 
-	"github.com/holdfast-kv/holdfast/backup"
 	"github.com/holdfast-kv/holdfast/core"
 	"github.com/holdfast-kv/holdfast/core/config"
 	"github.com/holdfast-kv/holdfast/plugins/builtin"
 	"github.com/holdfast-kv/holdfast/plugins/host"
-	"github.com/holdfast-kv/holdfast/policies"
 )
 
 // serve runs the server with the arguments of redis-server.
@@ -25,7 +23,12 @@ func runServer(p *process) error {
 	signal.Ignore(syscall.SIGHUP, syscall.SIGPIPE, syscall.SIGXFSZ)
 
 	plugins := host.Options{Builtins: builtin.Programs(), PluginDir: p.config.Path(p.config.PluginDir), Logger: p.log.Logger, Registry: new(host.Registry)}
-	backups, err := openBackups(p.config, plugins, backup.Policy{})
+	policy, err := openPolicy(p.config, p.log.Logger)
+	if err != nil {
+		return err
+	}
+	defer policy.close()
+	backups, err := openBackups(p.config, plugins, policy.backups)
 	if err != nil {
 		return err
 	}
@@ -38,7 +41,7 @@ func runServer(p *process) error {
 		StartStrategy: func(ctx context.Context, cfg *config.Config, name string) (core.StrategyPlugin, error) {
 			return host.StartStrategy(ctx, plugins, host.StrategySpec{Name: name, Options: cfg.Persistence.Options.Map()})
 		},
-		Policy:  policies.Rules{},
+		Policy:  policy.saves,
 		Backups: backups,
 		Plugins: func() []core.Fields { return pluginRows(plugins.Registry) },
 		Seed:    backups.service.Seed,
@@ -55,10 +58,12 @@ func runServer(p *process) error {
 		backups.close()
 		return err
 	}
+	stopPolicy := policy.start(backups.service.Alert)
 	go shutDownOnSignals(p, server, signals)
 
 	err = errors.Join(server.Run(ctx), context.Cause(ctx))
 	p.service.Stopping()
+	stopPolicy()
 	// While the ports and locks are still held, so that whoever waits for the
 	// server's end also waits for the last writes to be shipped.
 	backups.close()

@@ -29,7 +29,7 @@ var pluginRows = topic("Plugins and policies",
 	row("persistence", working, strategy, "auto", fixed|protected|secret, "Strategy that stores the data. `auto` follows `appendonly` and `aof-use-rdb-preamble`."),
 	row("persistence-from", working, formerStrategy, "", fixed|protected|secret, "Strategy whose data moves into that of `persistence` at the next start."),
 	row("plugin-dir", working, path, "", fixed|protected, "Folder of strategy and target executables."),
-	row("save-policy", unbuilt, policy, "", fixed|protected|secret|vital, "Lua script that decides when to save and rewrite."),
+	row("save-policy", working, policy, "", fixed|protected|secret|vital, "Lua script that decides when to save and rewrite."),
 )
 
 var backupRows = topic("Backups",

@@ -74,6 +74,7 @@ func run() (err error) {
 	for _, s := range scenarios {
 		names = append(names, s.name)
 	}
+	names = append(names, "policy")
 	peer := flag.String("peer", "redis-server", "the server to compare with")
 	holdfast := flag.String("holdfast", "", "the holdfast binary (default: built from this checkout)")
 	only := flag.String("only", strings.Join(names, ","), "the scenarios to run")
@@ -114,6 +115,9 @@ func run() (err error) {
 			ours, theirs = append(ours, s.measure(b, *holdfast)), append(theirs, s.measure(b, b.peer))
 		}
 		printRows(ours, theirs)
+	}
+	if slices.Contains(chosen, "policy") {
+		comparePolicy(b, *holdfast, max(*rounds, 1))
 	}
 	return nil
 }

@@ -59,7 +59,7 @@ func (c *Call) ChangedBy(key []byte, changes int, class EventClass, event string
 
 // ChangedIn is ChangedBy in any database.
 func (c *Call) ChangedIn(db int, key []byte, changes int, class EventClass, event string) {
-	c.Dirty(changes)
+	c.count(changes)
 	c.Engine.keyChanged(c.Client, db, key, false)
 	if event != "" {
 		c.Engine.Notify(class, event, db, key)
@@ -69,6 +69,13 @@ func (c *Call) ChangedIn(db int, key []byte, changes int, class EventClass, even
 // Dirty reports changes that must be logged and saved, but that WATCH and client
 // caches do not care about, such as a delivery to a consumer group.
 func (c *Call) Dirty(changes int) {
+	c.count(changes)
+	for _, hook := range c.Engine.Hooks.Dirtied {
+		hook(c)
+	}
+}
+
+func (c *Call) count(changes int) {
 	c.changed = true
 	c.Engine.Changes += int64(changes)
 }

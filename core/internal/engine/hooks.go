@@ -16,6 +16,8 @@ type Hooks struct {
 	BeforeCommand, AfterCommand []func(c *Call)
 	// KeyChanged follows each change to a key. by is nil for expiry and eviction.
 	KeyChanged []func(by *Client, db int, key []byte)
+	// Dirtied follows [Call.Dirty], which names no key.
+	Dirtied []func(c *Call)
 	// KeyEvent gets the keyspace events of the classes in Engine.EventClasses.
 	KeyEvent func(class EventClass, event string, db int, key []byte)
 	// Flushed follows FLUSHDB, and FLUSHALL when all is set.

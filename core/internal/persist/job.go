@@ -116,6 +116,7 @@ func (m *Manager) record(j *job, h *history, keys int64) {
 		return
 	}
 	h.err, h.interruptions, h.finished, h.duration = j.err, 0, time.Now(), time.Since(j.started)
+	h.ended++
 	h.peakBacklog = m.snapshots.PeakBacklog()
 	if h.failures++; j.err == nil {
 		h.failures = 0

@@ -97,6 +97,7 @@ func (m *Manager) loadStored(strategy sdk.Strategy) (loaded sdk.Loaded, err erro
 	}
 	if err == nil {
 		m.savedChanges = m.engine.Changes
+		m.OnLoad(true)
 	}
 	return loaded, err
 }
@@ -114,6 +115,7 @@ func (m *Manager) Replace(file io.Reader, size int64) (aux map[string]string, er
 		return nil, err
 	}
 	m.engine.Changes += m.lastLoad.keys + 1
+	m.OnLoad(false)
 	m.Rebase()
 	return m.LoadedAux, nil
 }

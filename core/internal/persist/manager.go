@@ -19,6 +19,10 @@ import (
 type Manager struct {
 	// OnResult is told of each finished save and rewrite.
 	OnResult []func(Result)
+	// OnSaveInstant is called at the instant that a save's snapshot is of.
+	OnSaveInstant func()
+	// OnLoad follows a load. stored means that it has left no unsaved changes.
+	OnLoad func(stored bool)
 	// HasPolicy means that saves are wanted even without save points.
 	HasPolicy bool
 	// LoadedAux has the facts in the snapshot that was loaded last, unless a log
@@ -54,6 +58,8 @@ type Manager struct {
 type history struct {
 	scheduled bool
 	started   int64
+	// ended counts those that had an outcome, and is never reset.
+	ended int64
 	// err is the outcome of the last one, and failures counts those in a row.
 	err      error
 	failures int
@@ -78,6 +84,7 @@ type Result struct {
 func New(e *engine.Engine, snapshots *snapshot.Producer, launch Launcher, fs disk.FS) *Manager {
 	m := &Manager{
 		engine: e, snapshots: snapshots, launch: launch, fs: fs, locks: locks{},
+		OnSaveInstant: func() {}, OnLoad: func(bool) {},
 		mailbox: make(chan func(), 16), lastSave: time.Now(),
 		saves: history{duration: -1}, rewrites: history{duration: -1},
 	}

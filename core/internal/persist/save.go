@@ -29,12 +29,17 @@ func (m *Manager) startSave() *job {
 	var stream *snapshot.Stream
 	now, giveUp := context.WithCancel(context.Background())
 	if !m.snapshots.Busy() {
+		m.OnSaveInstant()
 		stream = m.snapshots.Start(now)
 	}
 	work := func(ctx context.Context) (err error) {
 		context.AfterFunc(ctx, giveUp)
 		if stream == nil {
-			if stream, err = m.atSnapshot(ctx, func() error { return nil }); err != nil {
+			stream, err = m.atSnapshot(ctx, func() error {
+				m.OnSaveInstant()
+				return nil
+			})
+			if err != nil {
 				return err
 			}
 		}

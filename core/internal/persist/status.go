@@ -18,6 +18,8 @@ type Status struct {
 
 	Saving, Rewriting bool
 	KeepsLog          bool
+	// Those that have ended, well or not.
+	SavesEnded, RewritesEnded int64
 	// LastJobWasSave means that a save has ended more recently than a rewrite.
 	LastJobWasSave bool
 	// LogSize includes BaseSize.
@@ -29,7 +31,7 @@ func (m *Manager) Status() Status {
 	status := Status{
 		Changes: m.engine.Changes - m.savedChanges, LastSave: m.lastSave, LastSaveErr: m.saves.err, LastSaveDuration: m.saves.duration,
 		Saving: m.job != nil && m.job.save, Rewriting: m.job != nil && m.job.rewrite, KeepsLog: m.journal != nil,
-		LastJobWasSave: m.saves.finished.After(m.rewrites.finished),
+		LastJobWasSave: m.saves.finished.After(m.rewrites.finished), SavesEnded: m.saves.ended, RewritesEnded: m.rewrites.ended,
 	}
 	if m.store != nil {
 		status.Strategy = m.store.name

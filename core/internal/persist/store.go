@@ -47,6 +47,12 @@ func strategyName(cfg *config.Config) string {
 	return logStrategyName(cfg)
 }
 
+// MayKeepLog is false if the configuration chooses a built-in strategy without a log.
+func MayKeepLog(cfg *config.Config) bool {
+	name := strategyName(cfg)
+	return name != "rdb" && name != "none"
+}
+
 func logStrategyName(cfg *config.Config) string {
 	if cfg.AOFUseRDBPreamble {
 		return "hybrid"
