@@ -184,6 +184,9 @@ func (e *Engine) runUnit(c *Call, body func(*Call) error) {
 	if e.effects.closeUnit(c.Command.Flags&LooseEffects == 0); e.effects.unitCount > 0 {
 		c.Client.LastEffect = e.EffectOffset()
 	}
+	if e.effects.abandonUnit {
+		c.Client.Close() // its reply would show writes that no log will hold
+	}
 }
 
 func (e *Engine) run(c *Call, body func(*Call) error) {

@@ -74,6 +74,12 @@ func (e *Engine) CheckLog() {
 		for _, c := range e.unflushed {
 			c.refuseHeldReplies()
 		}
+		// A client in the middle of a command is not in that list yet.
+		for _, call := range e.calls[:e.callCount] {
+			if call.Client.conn != nil && !call.Client.Is(Primary) && l.released < e.EffectOffset() {
+				call.Client.Close()
+			}
+		}
 	} else if err == nil {
 		l.inDoubt, l.allInDoubt = nil, false
 	}
@@ -134,7 +140,9 @@ func (c *Client) clearOutput() {
 		o.holds = append(o.holds, hold{e.effects.delivered, end, o.replies})
 	}
 	o.replies = 0
-	c.dropReleasedHolds()
+	if c.dropReleasedHolds(); len(o.holds) == 0 {
+		o.knownDB = c.DB
+	}
 }
 
 func (c *Client) dropReleasedHolds() {
@@ -144,8 +152,9 @@ func (c *Client) dropReleasedHolds() {
 }
 
 // refuseHeldReplies answers with errors where the log has just failed to take
-// what the replies might show. If they cannot be told apart, the connection is
-// closed, which also promises nothing.
+// what the replies might show. If they cannot be told apart, or an error would
+// hide a SELECT or MULTI that took effect, the connection is closed, which also
+// promises nothing.
 func (c *Client) refuseHeldReplies() {
 	e, o := c.engine, &c.output
 	if c.dropReleasedHolds(); e.log.released >= e.effects.delivered {
@@ -156,7 +165,7 @@ func (c *Client) refuseHeldReplies() {
 		replies += h.replies
 	}
 	c.Reply.Buf, o.holds, o.replies = c.Reply.Buf[:o.cleared], nil, 0
-	if replies < 0 || c.running {
+	if replies < 0 || c.running || replies > 0 && (c.DB != o.knownDB || c.transaction != nil) {
 		c.Close()
 		return
 	}

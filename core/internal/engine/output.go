@@ -20,6 +20,8 @@ type output struct {
 	cleared int
 	holds   []hold
 	replies int
+	// knownDB is the database that was selected when no reply last waited.
+	knownDB int
 
 	// afterReply has pushes that must not land inside the reply being written.
 	afterReply resp.Writer
