@@ -181,6 +181,16 @@ func (a *Appender) undoTornWrite() error {
 	return nil
 }
 
+// Seal seals the short batches that wait for more, without a sync. What it fails
+// to write is left for the next seal.
+func (a *Appender) Seal() {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if next := a.state; a.failed == nil && next.open && next.span.length > 0 {
+		a.dirty = a.write(a.appendSeal(a.buf[:0], &next, next.span.length), next) == nil || a.dirty
+	}
+}
+
 // Sync seals all that was appended before the call and makes it durable.
 //
 // Call it about once a second even when nothing was appended. The first such

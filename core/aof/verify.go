@@ -13,6 +13,9 @@ type Report struct {
 	Good int64
 	// Commands counts the commands before Good.
 	Commands int64
+	// Unsynced counts the last bytes before Good that are sealed data, but that
+	// no seal calls synced.
+	Unsynced int64
 	// Edits are the offsets of sealed spans that parse but were changed.
 	Edits []int64
 	// Unclosed means that the file has sealed data without a closing line.
@@ -53,6 +56,9 @@ func Verify(file io.ReaderAt, start, size int64, lenient bool) (Report, error) {
 		v.keep(v.committed)
 	}
 	v.report.Unclosed = v.open
+	if v.sealed {
+		v.report.Unsynced = max(v.report.Good-v.synced, 0)
+	}
 	return v.report, err
 }
 
@@ -68,6 +74,10 @@ type verifier struct {
 	commands  int64
 	committed mark
 	open      bool // between an opening and a closing line
+	// sealed means that no command has followed the last closing line. The file
+	// is then known to be synced up to synced.
+	sealed bool
+	synced int64
 
 	span      span
 	spanStart int64
@@ -85,6 +95,7 @@ func (v *verifier) run() error {
 			return v.finish(err)
 		case note == nil:
 			v.commands++
+			v.sealed = v.open
 		default:
 			if err := v.annotation(note); err != nil {
 				return err
@@ -123,12 +134,14 @@ func (v *verifier) annotation(line []byte) error {
 	switch isSeal := hasPrefix(line, sealPrefix); {
 	case isSeal && hasFields:
 		err := v.checkSeal(line, fields)
-		v.open = true
+		v.open, v.sealed, v.synced = true, true, max(v.synced, v.spanStart-fields.lag)
 		v.startSpan()
 		return err
 	case string(line) == openLine || string(line) == closeLine:
 		err := v.checkUnsealed(v.r.Offset())
-		v.open = string(line) == openLine
+		if v.open = string(line) == openLine; v.open && !v.sealed {
+			v.sealed, v.synced = true, v.r.Offset()
+		}
 		v.startSpan()
 		return err
 	case isSeal || hasFields || hasPrefix(line, framePrefix) || differsInOneByte(line, openLine) || differsInOneByte(line, closeLine):

@@ -135,7 +135,7 @@ type Loaded struct {
 	// Found is false when nothing at all was stored.
 	Found bool
 	// NeedsBase is set by a log strategy that has no log to append to: the store
-	// is new, or the data came from another format. Before it takes any write the
+	// is new, cannot be continued, or is of another format. Before it takes any write the
 	// server then calls Rewrite, with a [LeaseDetached] segment if it leases.
 	NeedsBase bool
 	// BaseSize and LogSize are the bytes in the base and in the log after it.

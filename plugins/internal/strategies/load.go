@@ -43,15 +43,19 @@ func (l *logStrategy) Load(ctx context.Context, loader sdk.Loader) (sdk.Loaded, 
 	if err == nil {
 		err = ctx.Err()
 	}
-	if err == nil {
-		err = s.settle(files, !l.leased)
-	}
 	if err != nil {
 		return sdk.Loaded{}, err
 	}
+	unsettled := s.settle(layout, files, !l.leased)
 	loaded, err := handOver(loader, layout, files)
 	if err != nil {
 		return sdk.Loaded{}, err
+	}
+	if unsettled != nil {
+		// It is not noted as served, so the rewrite keeps it aside, torn end and all.
+		s.log.Warn("The AOF is loaded, but cannot be made fit for more writes. It stays as it is until a new one can be written", "error", unsettled)
+		loaded.NeedsBase = true
+		return loaded, nil
 	}
 	// Nothing is moved or deleted until the server has accepted the data.
 	if layout.Manifest == "" {
@@ -185,10 +189,13 @@ func (s store) verify(layout aof.Layout) ([]aof.Checked, error) {
 
 // settle cuts off tails, and syncs what a killed server may have left unsynced:
 // new commands must never be durable while earlier ones are not.
-func (s store) settle(files []aof.Checked, starting bool) error {
+func (s store) settle(layout aof.Layout, files []aof.Checked, starting bool) error {
 	for i, file := range files {
 		if file.Start == file.Size && file.Start > 0 {
 			continue
+		}
+		if file.Path == layout.Base && len(layout.Increments) > 0 {
+			file.Unsynced = 0 // the manifest named it only after its sync
 		}
 		if file.Fault != nil {
 			if err := s.keepTail(file); err != nil {
@@ -232,8 +239,8 @@ func (s store) keepTail(file aof.Checked) error {
 
 func (s store) syncUpTo(file aof.Checked) error {
 	flag := os.O_RDONLY
-	if file.Fault != nil {
-		flag = os.O_WRONLY
+	if file.Fault != nil || file.Unsynced > 0 {
+		flag = os.O_RDWR
 	}
 	f, err := s.fs.OpenFile(file.Path, flag, 0)
 	if err != nil {
@@ -244,6 +251,12 @@ func (s store) syncUpTo(file aof.Checked) error {
 		if err := f.Truncate(file.Good); err != nil {
 			return err
 		}
+	}
+	// If an earlier process saw a sync fail, these bytes may be in the kernel's
+	// cache alone, and a sync would pass over them unless they are written again.
+	from := file.Good - file.Unsynced
+	if _, err := io.Copy(io.NewOffsetWriter(f, from), io.NewSectionReader(f, from, file.Unsynced)); err != nil {
+		return err
 	}
 	return f.Sync()
 }

@@ -55,6 +55,21 @@ func (f *file) ReadAt(p []byte, offset int64) (int, error) {
 func (f *file) Write(p []byte) (int, error) {
 	f.fs.mu.Lock()
 	defer f.fs.mu.Unlock()
+	if f.flag&os.O_APPEND != 0 {
+		f.offset = len(f.node.data)
+	}
+	n, err := f.write(p, f.offset)
+	f.offset += n
+	return n, err
+}
+
+func (f *file) WriteAt(p []byte, offset int64) (int, error) {
+	f.fs.mu.Lock()
+	defer f.fs.mu.Unlock()
+	return f.write(p, int(offset))
+}
+
+func (f *file) write(p []byte, offset int) (int, error) {
 	if err := f.check("write", os.O_RDONLY); err != nil {
 		return 0, err
 	}
@@ -63,13 +78,10 @@ func (f *file) Write(p []byte) (int, error) {
 		p = p[:len(p)/2]
 	}
 	node := f.node
-	if f.flag&os.O_APPEND != 0 {
-		f.offset = len(node.data)
-	}
-	node.dirtyFrom = min(node.dirtyFrom, f.offset)
-	node.data = resized(node.data, max(len(node.data), f.offset+len(p)))
-	f.offset += copy(node.data[f.offset:], p)
-	node.writeEnds, node.modified = append(node.writeEnds, f.offset), f.fs.clock
+	node.dirtyFrom = min(node.dirtyFrom, offset)
+	node.data = resized(node.data, max(len(node.data), offset+len(p)))
+	copy(node.data[offset:], p)
+	node.writeEnds, node.modified = append(node.writeEnds, offset+len(p)), f.fs.clock
 	return len(p), err
 }
 
