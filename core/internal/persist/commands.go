@@ -9,6 +9,8 @@ import (
 
 const errMidTransaction = engine.Error("ERR this cannot follow a write in the same transaction")
 
+var errNothingStored = errors.New("nothing is stored")
+
 func (m *Manager) registerCommands() {
 	const admin = engine.Admin | engine.NoScript | engine.NoAsyncLoading
 	m.engine.Register("server",
@@ -128,7 +130,7 @@ func (m *Manager) mayReload() error {
 // may not be the dataset that the log leads to.
 func (m *Manager) loadDump(differs bool) error {
 	if m.journal == nil {
-		_, err := m.loadStored(m.store.strategy)
+		_, err := m.loadStoredOr(m.store.strategy, errNothingStored)
 		return err
 	}
 	if m.store.name != "aof" && m.store.name != "hybrid" {
@@ -140,7 +142,7 @@ func (m *Manager) loadDump(differs bool) error {
 		return err
 	}
 	m.engine.CutEffects()
-	if _, err = m.loadStored(dump.strategy); err == nil && differs {
+	if _, err = m.loadStoredOr(dump.strategy, errNothingStored); err == nil && differs {
 		m.Rebase()
 		err = m.rewriteNow()
 	}
@@ -159,7 +161,7 @@ func (m *Manager) loadAOF(c *engine.Call) error {
 	if err != nil {
 		return err
 	}
-	_, err = m.loadStored(log.strategy)
+	_, err = m.loadStoredOr(log.strategy, errNothingStored)
 	return replyOK(c, errors.Join(err, m.closeLogStore(log)))
 }
 
@@ -172,11 +174,16 @@ func (m *Manager) loadLog() error {
 	}
 	loaded, err := sdk.Loaded{}, m.closeJournal()
 	if err == nil {
-		loaded, err = m.loadStored(m.store.strategy)
+		loaded, err = m.loadStoredOr(m.store.strategy, errNothingStored)
 	}
 	if err != nil {
 		// The dataset in memory is still good, and the log must be made to hold it.
 		loaded = sdk.Loaded{NeedsBase: true}
 	}
-	return errors.Join(err, m.resumeLog(loaded))
+	err = errors.Join(err, m.resumeLog(loaded))
+	if m.journal == nil {
+		// Without a journal, writes would be acknowledged and go nowhere.
+		err = errors.Join(err, m.resumeLog(sdk.Loaded{NeedsBase: true}))
+	}
+	return err
 }

@@ -71,8 +71,9 @@ func (m *Manager) openJournal(loaded sdk.Loaded) (err error) {
 	if err != nil || log == nil {
 		return err
 	}
-	m.journal, m.baseSize = log, loaded.BaseSize
-	m.engine.SetLog(log)
+	m.journal, m.guard, m.baseSize = log, &guardedLog{manager: m, journal: log}, loaded.BaseSize
+	m.engine.SetLog(m.guard)
+	m.engine.CheckLog()
 	return nil
 }
 
@@ -82,9 +83,9 @@ func (m *Manager) closeJournal() error {
 	}
 	// Replies that wait for the log learn its verdict before it goes.
 	m.engine.CutEffects()
-	err := m.journal.close()
+	err := m.guard.close()
 	m.engine.CheckLog()
-	m.journal, m.rewrites.scheduled = nil, false
+	m.journal, m.guard, m.rewrites.scheduled = nil, nil, false
 	m.engine.SetLog(nil)
 	return err
 }

@@ -117,6 +117,8 @@ func (l *leasedLog) tick() {
 		l.write(l.pending, true)
 	} else if l.syncWanted || l.manager.fsyncMode() != "no" && time.Since(l.syncStarted) >= syncInterval {
 		l.requestSync()
+	} else {
+		l.appender.Seal()
 	}
 }
 

@@ -56,7 +56,11 @@ func (m *Manager) Start(seed Seed) (err error) {
 	mustStore := seeded || takeOver
 	loaded.NeedsBase = loaded.NeedsBase || mustStore
 	if err := m.resumeLog(loaded); err != nil {
-		return err
+		if mustStore || m.journal == nil || loaded.BaseSize+loaded.LogSize == 0 || e.Stopped() {
+			return err
+		}
+		e.Logger.Warn("The log was loaded, but cannot be continued. Writes are refused until a rewrite works", "error", err)
+		e.CheckLog()
 	}
 	if mustStore && m.journal == nil && !m.store.traits.Volatile {
 		if err := m.Save(); err != nil {
@@ -84,11 +88,18 @@ func (m *Manager) resumeLog(loaded sdk.Loaded) error {
 }
 
 // loadStored replaces the dataset with what the strategy holds.
-func (m *Manager) loadStored(strategy sdk.Strategy) (loaded sdk.Loaded, err error) {
+func (m *Manager) loadStored(strategy sdk.Strategy) (sdk.Loaded, error) {
+	return m.loadStoredOr(strategy, nil)
+}
+
+// loadStoredOr fails with ifNothing, and so keeps the dataset, if nothing is stored.
+func (m *Manager) loadStoredOr(strategy sdk.Strategy, ifNothing error) (loaded sdk.Loaded, err error) {
 	_, keepsLog := strategy.(sdk.LogStrategy)
 	for range maxInterruptions + 1 {
 		err = m.load(keepsLog || m.journal != nil, func(ctx context.Context, into *loader) (err error) {
-			loaded, err = strategy.Load(ctx, into)
+			if loaded, err = strategy.Load(ctx, into); err == nil && !loaded.Found {
+				return ifNothing
+			}
 			return err
 		})
 		if !errors.Is(err, sdk.ErrInterrupted) {

@@ -7,6 +7,7 @@ package persist
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
 	"time"
 
@@ -36,8 +37,11 @@ type Manager struct {
 
 	store *store
 	locks locks
-	// journal is nil unless the strategy keeps a log.
+	// runID lets a strategy tell the files of this server from those of an earlier one.
+	runID string
+	// journal and guard are nil unless the strategy keeps a log.
 	journal journal
+	guard   *guardedLog
 	job     *job
 	mailbox chan func()
 
@@ -83,7 +87,7 @@ type Result struct {
 // New attaches a manager to the engine. Nothing is read before [Manager.Start].
 func New(e *engine.Engine, snapshots *snapshot.Producer, launch Launcher, fs disk.FS) *Manager {
 	m := &Manager{
-		engine: e, snapshots: snapshots, launch: launch, fs: fs, locks: locks{},
+		engine: e, snapshots: snapshots, launch: launch, fs: fs, locks: locks{}, runID: rand.Text(),
 		OnSaveInstant: func() {}, OnLoad: func(bool) {},
 		mailbox: make(chan func(), 16), lastSave: time.Now(),
 		saves: history{duration: -1}, rewrites: history{duration: -1},

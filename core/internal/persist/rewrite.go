@@ -12,11 +12,14 @@ import (
 const (
 	// Each failed rewrite leaves one more segment behind, so after a few the pause
 	// doubles from a minute to an hour.
-	promptRewrites  = 3
-	firstLongPause  = time.Minute
-	longestPause    = time.Hour
-	promptPause     = time.Second
-	missingBaseWait = 10 * time.Second
+	promptRewrites = 3
+	firstLongPause = time.Minute
+	longestPause   = time.Hour
+	promptPause    = time.Second
+
+	// While the log has no base, the pause doubles between these.
+	firstBaseWait   = 50 * time.Millisecond
+	longestBaseWait = 10 * time.Second
 )
 
 func (m *Manager) startRewrite() *job {
@@ -64,6 +67,11 @@ func (m *Manager) rewriteLog(strategy sdk.LogStrategy, log journal) *job {
 			logger.Warn("Background AOF rewrite failed", "error", j.err)
 		}
 		m.record(j, &m.rewrites, keys)
+		if log == m.journal && (j.cancelled || m.rewrites.interruptions > 0) {
+			m.guard.rewritten(nil)
+		} else if log == m.journal {
+			m.guard.rewritten(j.err)
+		}
 	})
 }
 
@@ -89,8 +97,8 @@ func (m *Manager) mayRetryRewrite() bool {
 		pause = min(firstLongPause<<min(h.failures-promptRewrites, 10), longestPause)
 	}
 	if m.journal != nil && m.journal.needsBase() {
-		// Until this works, writes are either unprotected or refused.
-		pause = min(pause, missingBaseWait)
+		// Until this works, writes are refused.
+		pause = min(firstBaseWait<<min(h.failures, 10), longestBaseWait)
 	}
 	return h.failures == 0 || time.Since(h.finished) > pause
 }

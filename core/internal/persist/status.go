@@ -78,7 +78,7 @@ func (m *Manager) info(info *engine.Info) {
 	info.Add("module_fork_in_progress", false)
 	info.Add("module_fork_last_cow_size", 0)
 	if status.KeepsLog {
-		backlog, _ := m.journal.Backlog()
+		backlog, _ := m.guard.Backlog()
 		leased, _ := m.journal.(*leasedLog)
 		info.Add("aof_current_size", status.LogSize)
 		info.Add("aof_base_size", status.BaseSize)

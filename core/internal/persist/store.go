@@ -2,7 +2,6 @@ package persist
 
 import (
 	"context"
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"io"
@@ -60,14 +59,11 @@ func logStrategyName(cfg *config.Config) string {
 	return "aof"
 }
 
-// runID lets a strategy tell the files of this process from those of an earlier one.
-var runID = rand.Text()
-
-func settingsOf(cfg *config.Config) sdk.Settings {
+func (m *Manager) settingsOf(cfg *config.Config) sdk.Settings {
 	return sdk.Settings{
 		Dir: cfg.Dir, DBFilename: cfg.DBFilename, AppendDirname: cfg.AppendDirname, AppendFilename: cfg.AppendFilename,
 		LoadTruncated: cfg.AOFLoadTruncated, Checksums: cfg.AOFChecksums, Timestamps: cfg.AOFTimestampEnabled,
-		Options: cfg.Persistence.Options.Map(), RunID: runID,
+		Options: cfg.Persistence.Options.Map(), RunID: m.runID,
 	}
 }
 
@@ -84,7 +80,7 @@ func (m *Manager) openStoreWith(cfg *config.Config, name string) (*store, error)
 		return nil, err
 	}
 	s := &store{name: name, plugin: plugin, strategy: plugin.Strategy()}
-	if err := m.applySettings(s, settingsOf(cfg)); err != nil {
+	if err := m.applySettings(s, m.settingsOf(cfg)); err != nil {
 		return nil, errors.Join(err, plugin.Close())
 	}
 	return s, nil
@@ -108,7 +104,7 @@ func (m *Manager) applySettings(s *store, settings sdk.Settings) error {
 // reconfigure follows CONFIG SET.
 func (m *Manager) reconfigure(old *config.Config) error {
 	cfg := m.engine.Config
-	name, settings := strategyName(cfg), settingsOf(cfg)
+	name, settings := strategyName(cfg), m.settingsOf(cfg)
 	switch {
 	case m.store == nil:
 		return nil

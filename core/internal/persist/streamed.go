@@ -144,6 +144,7 @@ func (c *streamCut) finish(committed bool) {
 	if committed {
 		if l.base, l.detached = c.offset, false; len(l.deferred) > 0 {
 			l.end = l.stream.Send(l.deferred, true)
+			l.mustSync = append(l.mustSync, stretch{c.offset, l.end})
 		}
 	}
 	l.deferring, l.deferred = false, nil
