@@ -7,6 +7,7 @@ import (
 	"io"
 	"maps"
 	"math/rand/v2"
+	"os"
 	"path/filepath"
 	"runtime/debug"
 	"slices"
@@ -20,7 +21,10 @@ import (
 	"github.com/holdfast-kv/holdfast/plugins/sdk/disk/disktest"
 )
 
-var crashSeeds = flag.Uint64("crash-seeds", 3, "outcomes to try for each crash point")
+var (
+	crashSeeds = flag.Uint64("crash-seeds", 3, "outcomes to try for each crash point of the stand-in server")
+	realSeeds  = flag.Uint64("real-crash-seeds", 1, "outcomes to try for each crash point of the real server")
+)
 
 // scenario is work to interrupt. After prepare, the disk is durable.
 type scenario struct {
@@ -33,7 +37,15 @@ type scenario struct {
 	check func(s *server) error
 	// onlyStep, if set, is the one step to interrupt.
 	onlyStep int
+
+	// With a script, the real server does the work. It starts as the strategy
+	// startAs, with that appendfsync.
+	script         script
+	startAs, fsync string
 }
+
+// maker returns a server on its own copy of the prepared disk.
+type maker func() (*server, *disktest.FS)
 
 type stepError struct {
 	step int
@@ -44,6 +56,11 @@ func (e stepError) Error() string { return fmt.Sprintf("step %d: %v", e.step, e.
 
 func TestMain(m *testing.M) {
 	debug.SetGCPercent(1000) // each case makes and drops its buffers
+	var err error
+	if socketDir, err = os.MkdirTemp("", "sock"); err != nil {
+		panic(err)
+	}
+	defer os.RemoveAll(socketDir)
 	m.Run()
 }
 
@@ -244,11 +261,10 @@ func (c scenario) order() disktest.Order {
 	return disktest.AnyOrder
 }
 
-// begin returns a maker of servers, each on its own copy of the prepared disk.
-func (c scenario) begin(t *testing.T, ignoredSync string) func() (*server, *disktest.FS) {
+func (c scenario) begin(t *testing.T, ignoredSync string) maker {
 	prepared := disktest.New(dataDir)
 	first := newServer(prepared)
-	first.settings.Checksums = !c.unsealed
+	first.settings.Checksums, first.fsync = !c.unsealed, c.fsync
 	if c.prepare != nil {
 		must(t, c.prepare(first))
 	}
@@ -263,22 +279,33 @@ func (c scenario) begin(t *testing.T, ignoredSync string) func() (*server, *disk
 // before, leaves no litter and can be written to.
 func (c scenario) recovers(before *server, fsys *disktest.FS) error {
 	s := before.successor(fsys)
-	if err := s.start(c.strategy); err != nil {
+	if err := c.visit(s, "after", func() error { return noLitter(s) }); err != nil {
 		return err
 	}
-	if err := noLitter(s); err != nil {
-		return err
-	}
-	if c.strategy != "rdb" {
-		if err := steps(func() error { return s.write("after") }, s.sync, s.stop); err != nil {
+	if c.script == nil {
+		if err := s.stop(); err != nil {
 			return err
 		}
 	}
 	s = s.successor(fsys.AfterPowerCut(0, c.order()))
-	if err := s.start(c.strategy); err != nil || c.check == nil {
+	if err := c.visit(s, "", nothing); err != nil || c.check == nil {
 		return err
 	}
 	return c.check(s)
+}
+
+func nothing() error { return nil }
+
+// visit starts a server, which must keep the promises, and adds any item durably
+// to its log.
+func (c scenario) visit(s *server, item string, afterStart func() error) error {
+	if c.script != nil {
+		return visitReal(s, c.strategy, item, afterStart)
+	}
+	if err := steps(starting(s, c.strategy), afterStart); err != nil || item == "" || c.strategy == "rdb" {
+		return err
+	}
+	return steps(func() error { return s.write(item) }, s.sync)
 }
 
 func noLitter(s *server) error {
@@ -301,7 +328,7 @@ func noLitter(s *server) error {
 }
 
 // eachStep calls try with 1, 2, ... until the work ends before that step.
-func (c scenario) eachStep(fresh func() (*server, *disktest.FS), try func(n int) error) error {
+func (c scenario) eachStep(fresh maker, try func(n int) error) error {
 	s, fsys := fresh()
 	if err := c.work(s, c.strategy); err != nil {
 		return err
@@ -317,7 +344,7 @@ func (c scenario) eachStep(fresh func() (*server, *disktest.FS), try func(n int)
 	return nil
 }
 
-func (c scenario) cutPower(fresh func() (*server, *disktest.FS), seeds uint64, cases *int) error {
+func (c scenario) cutPower(fresh maker, seeds uint64, cases *int) error {
 	return c.eachStep(fresh, func(n int) error {
 		s, fsys := fresh()
 		fsys.HaltAt(n)
@@ -336,7 +363,7 @@ func (c scenario) cutPower(fresh func() (*server, *disktest.FS), seeds uint64, c
 
 // killThenCutPower finds what one process left unsynced and the next relied on,
 // and crashes during recovery too.
-func (c scenario) killThenCutPower(fresh func() (*server, *disktest.FS), seeds uint64, cases *int) error {
+func (c scenario) killThenCutPower(fresh maker, seeds uint64, cases *int) error {
 	return c.eachStep(fresh, func(n int) error {
 		for seed := range seeds {
 			*cases++
@@ -347,14 +374,11 @@ func (c scenario) killThenCutPower(fresh func() (*server, *disktest.FS), seeds u
 			// A new RunID would be noted, and the syncs for that would hide a missing one.
 			settings := s.settings
 			s = s.successor(fsys)
-			s.settings = settings
+			s.settings, s.afterKill = settings, true
 			random := rand.New(rand.NewPCG(seed, uint64(n)))
 			fsys.HaltAt(1 + random.IntN(10+20*random.IntN(2)))
-			err := s.start(c.strategy)
-			if err == nil && c.strategy != "rdb" {
-				err = steps(func() error { return s.write("between") }, s.sync)
-			}
-			if err == nil || fsys.Halted() {
+			err := c.visit(s, "between", nothing)
+			if err == nil || fsys.Halted() && !errors.Is(err, errPromiseBroken) {
 				err = c.recovers(s, fsys.AfterPowerCut(seed, c.order()))
 			}
 			if err != nil {
@@ -399,7 +423,7 @@ func TestDiskErrorsAtEveryStep(t *testing.T) {
 
 // failDisk checks that errors name their cause, and that service resumes without
 // a restart once the disk is mended.
-func (c scenario) failDisk(fresh func() (*server, *disktest.FS), n, count int, cause error) error {
+func (c scenario) failDisk(fresh maker, n, count int, cause error) error {
 	s, fsys := fresh()
 	fsys.FailAt(n, count, cause)
 	if c.check != nil {

@@ -62,11 +62,16 @@ type server struct {
 
 	// allowed is what a start may find: the first items of one of these.
 	allowed []promise
+	// afterKill means that the power has not been cut since they were made.
+	afterKill bool
+	// fsync is appendfsync for a [process].
+	fsync string
 }
 
 type promise struct {
-	items   []string
-	atLeast int
+	items []string
+	// atLeast this many survive a power cut, and written a kill.
+	atLeast, written int
 }
 
 func newServer(fsys disk.FS) *server {
@@ -75,7 +80,7 @@ func newServer(fsys disk.FS) *server {
 
 // successor is the next server on the same data, bound by the same promises.
 func (s *server) successor(fsys disk.FS) *server {
-	next := &server{fs: fsys, settings: s.settings, allowed: slices.Clone(s.allowed)}
+	next := &server{fs: fsys, settings: s.settings, allowed: slices.Clone(s.allowed), fsync: s.fsync}
 	next.settings.RunID = rand.Text()
 	return next
 }
@@ -121,7 +126,7 @@ func (s *server) checkPromises() error {
 	n := len(s.items)
 	whole := n == 0 || !strings.HasSuffix(s.items[n-1], unfinished)
 	for _, p := range s.allowed {
-		if whole && n >= p.atLeast && n <= len(p.items) && slices.Equal(s.items, p.items[:n]) {
+		if whole && n >= p.atLeast && (n >= p.written || !s.afterKill) && n <= len(p.items) && slices.Equal(s.items, p.items[:n]) {
 			return nil
 		}
 	}
@@ -132,7 +137,9 @@ func (s *server) checkPromises() error {
 	return fmt.Errorf("%w: %s", errPromiseBroken, text)
 }
 
-func (s *server) acknowledge() { s.allowed = []promise{{slices.Clone(s.items), len(s.items)}} }
+func (s *server) acknowledge() {
+	s.allowed = []promise{{items: slices.Clone(s.items), atLeast: len(s.items)}}
+}
 
 // rotate moves to a new segment. The log is broken if the old one cannot be closed.
 func (s *server) rotate(kind sdk.LeaseKind) error {
@@ -163,18 +170,24 @@ func (s *server) stop() error {
 	return old.Close()
 }
 
-func commandsFor(items ...string) (batch []byte) {
+func commandsFor(items ...string) []byte {
+	batch, _ := historyCommands("SADD", items)
+	return batch
+}
+
+func historyCommands(add string, items []string) (batch []byte, count int) {
+	count = len(items)
 	for i, item := range items {
 		inMulti := i > 0 && strings.HasSuffix(items[i-1], unfinished)
 		if !inMulti && strings.HasSuffix(item, unfinished) {
-			batch = resp.AppendCommand(batch, "MULTI")
+			batch, count = resp.AppendCommand(batch, "MULTI"), count+1
 		}
-		batch = resp.AppendCommand(batch, "SADD", "history", item)
+		batch = resp.AppendCommand(batch, add, "history", item)
 		if inMulti && !strings.HasSuffix(item, unfinished) {
-			batch = resp.AppendCommand(batch, "EXEC")
+			batch, count = resp.AppendCommand(batch, "EXEC"), count+1
 		}
 	}
-	return batch
+	return batch, count
 }
 
 // write appends one batch, and does not sync it.
@@ -232,7 +245,7 @@ func snapshotOf(items []string) io.Reader {
 func (s *server) save() error {
 	_, logs := s.strategy.(sdk.LogLeaser)
 	if !logs {
-		s.allowed = append(s.allowed, promise{s.items, len(s.items)})
+		s.allowed = append(s.allowed, promise{items: s.items, atLeast: len(s.items)})
 	}
 	err := s.strategy.Save(ctx, snapshotOf(s.items))
 	if err == nil && !logs {
@@ -248,7 +261,7 @@ func (s *server) rewrite(kind sdk.LeaseKind, meanwhile ...func() error) error {
 	}
 	snapshot := snapshotOf(s.items)
 	if s.detached {
-		s.allowed = append(s.allowed, promise{s.items, len(s.items)})
+		s.allowed = append(s.allowed, promise{items: s.items, atLeast: len(s.items)})
 	}
 	for _, step := range meanwhile {
 		if err := step(); err != nil {
