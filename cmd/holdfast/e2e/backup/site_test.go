@@ -4,6 +4,7 @@ package backup_test
 
 import (
 	"encoding/json"
+	"flag"
 	"fmt"
 	"io/fs"
 	"math/rand/v2"
@@ -19,6 +20,13 @@ import (
 	"github.com/holdfast-kv/holdfast/cmd/holdfast/internal/harness"
 	"github.com/holdfast-kv/holdfast/plugins/teststore"
 )
+
+// TestMain runs more tests at once than there are cores, since most of them wait
+// for a second to pass. The flag -parallel still overrides it.
+func TestMain(m *testing.M) {
+	_ = flag.Set("test.parallel", "6")
+	m.Run()
+}
 
 // never is a schedule that a test can only meet on a leap day.
 const never = `"7 3 29 2 *"`
