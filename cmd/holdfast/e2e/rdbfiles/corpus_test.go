@@ -35,10 +35,7 @@ type described struct {
 			Deleted bool
 		}
 	}
-	Groups []struct {
-		Name    string
-		Pending []struct{ ID string }
-	}
+	describedStream
 }
 
 // needs names a command that a server has if it can hold this type.
@@ -182,31 +179,5 @@ func compareKey(t *testing.T, c *harness.Client, key string, d described) {
 		}
 	case "stream":
 		compareStream(c, key, d, same)
-	}
-}
-
-func compareStream(c *harness.Client, key string, d described, same func(got, want any)) {
-	var got, want []any
-	for _, entry := range c.Must("XRANGE", key, "-", "+").Elements {
-		got = append(got, entry.Elements[0].Text, pairs(entry.Elements[1]))
-	}
-	for _, node := range d.Entries {
-		for _, m := range node.Msgs {
-			if !m.Deleted {
-				want = append(want, m.ID, m.Fields)
-			}
-		}
-	}
-	same(got, want)
-	same(len(c.Must("XINFO", "GROUPS", key).Elements), len(d.Groups))
-	for _, group := range d.Groups {
-		got, want = nil, nil
-		for _, pending := range c.Must("XPENDING", key, group.Name, "-", "+", "1000").Elements {
-			got = append(got, pending.Elements[0].Text)
-		}
-		for _, pending := range group.Pending {
-			want = append(want, pending.ID)
-		}
-		same(got, want)
 	}
 }
