@@ -28,6 +28,7 @@ type scenario struct {
 var scenarios = []scenario{
 	{"set", measureSetAndGet},
 	{"always", measureAlways},
+	{"seals", measureSeals},
 	{"types", measureTypes},
 	{"load", measureStrings},
 	{"mix", measureMix},

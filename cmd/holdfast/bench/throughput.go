@@ -58,6 +58,29 @@ func measureAlways(b *bench, program string) []figure {
 	return s.rates("always", load{"set", 50, 16, 1_000_000}, load{"set", 50, 1, 100_000}, load{"set", 1, 1, 5000})
 }
 
+// measureSeals shows the cost of aof-checksums. The two settings take turns on one
+// filled server, so that a change in the machine's speed hits both alike. A peer
+// has no such directive, and its two figures show the noise.
+func measureSeals(b *bench, program string) []figure {
+	const turns = 4
+	s := b.logging(program, "everysec")
+	defer s.stop()
+	work := load{"set", 50, 16, 1_000_000}
+	s.rate(work, "")
+	figures := make([]figure, 2)
+	for turn := range 2 * turns {
+		i := (turn + 1) / 2 % 2 // on, off, off, on, ...
+		setting := []string{"yes", "no"}[i]
+		if program != b.peer {
+			s.do("CONFIG", "SET", "aof-checksums", setting)
+		}
+		next := s.rate(work, "everysec, aof-checksums "+setting)
+		next.value = figures[i].value + next.value/turns
+		figures[i] = next
+	}
+	return append(figures, figure{"SET with aof-checksums, as a share of SET without", 100 * figures[0].value / figures[1].value, percent})
+}
+
 func measureTypes(b *bench, program string) []figure {
 	s := b.logging(program, "everysec")
 	defer s.stop()

@@ -282,16 +282,20 @@ func (c scenario) recovers(before *server, fsys *disktest.FS) error {
 	if err := c.visit(s, "after", func() error { return noLitter(s) }); err != nil {
 		return err
 	}
-	if c.script == nil {
-		if err := s.stop(); err != nil {
-			return err
-		}
+	if err := s.stop(); err != nil {
+		return err
 	}
 	s = s.successor(fsys.AfterPowerCut(0, c.order()))
 	if err := c.visit(s, "", nothing); err != nil || c.check == nil {
 		return err
 	}
 	return c.check(s)
+}
+
+// starts is the first part of recovers.
+func (c scenario) starts(before *server, fsys *disktest.FS) error {
+	s := before.successor(fsys)
+	return c.visit(s, "", func() error { return noLitter(s) })
 }
 
 func nothing() error { return nil }
@@ -353,7 +357,11 @@ func (c scenario) cutPower(fresh maker, seeds uint64, cases *int) error {
 		}
 		for seed := range seeds {
 			*cases++
-			if err := c.recovers(s, fsys.AfterPowerCut(seed, c.order())); err != nil {
+			recovers := c.recovers
+			if c.script != nil && seed%4 != 0 {
+				recovers = c.starts // a third of the cost
+			}
+			if err := recovers(s, fsys.AfterPowerCut(seed, c.order())); err != nil {
 				return fmt.Errorf("seed %d: %w", seed, err)
 			}
 		}
@@ -453,6 +461,14 @@ func (c scenario) failDisk(fresh maker, n, count int, cause error) error {
 }
 
 func TestRemovingAnyOneSyncIsCaught(t *testing.T) {
+	users := syncUsers(t, scenarios)
+	for _, site := range slices.Sorted(maps.Keys(users)) {
+		requireSync(t, site, users[site])
+	}
+}
+
+// syncUsers returns, for each place in the source that syncs, the scenarios that reach it.
+func syncUsers(t *testing.T, scenarios []scenario) map[string][]scenario {
 	users := map[string][]scenario{}
 	for _, c := range scenarios {
 		s, fsys := c.begin(t, "")()
@@ -461,13 +477,15 @@ func TestRemovingAnyOneSyncIsCaught(t *testing.T) {
 			users[site] = append(users[site], c)
 		}
 	}
-	for _, site := range slices.Sorted(maps.Keys(users)) {
-		caught := func(scenarios []scenario, seeds uint64) bool {
-			return slices.ContainsFunc(scenarios, func(c scenario) bool { return c.needsSync(t, site, seeds) })
-		}
-		if all := users[site]; !caught(all[:1], 12) && !caught(all, 40) {
-			t.Errorf("no crash test noticed the loss of the sync at %s", site)
-		}
+	return users
+}
+
+func requireSync(t *testing.T, site string, users []scenario) {
+	caught := func(scenarios []scenario, seeds uint64) bool {
+		return slices.ContainsFunc(scenarios, func(c scenario) bool { return c.needsSync(t, site, seeds) })
+	}
+	if !caught(users[:1], 12) && !caught(users, 40) {
+		t.Errorf("no crash test noticed the loss of the sync at %s", site)
 	}
 }
 

@@ -25,6 +25,7 @@ func (p *process) requests() error {
 			return p.write(item(0, unfinished), item(1, strings.Repeat("\x00", 1100)+unfinished), item(2, "a"))
 		},
 		p.sync,
+		p.command("INCR filler"),
 		func() error { return p.write(item(0, "b"), item(1, strings.Repeat("c", 1600))) },
 		func() error { return p.write(item(0, unfinished), item(1, "d")) },
 	)
@@ -88,7 +89,7 @@ func oldSingleFile(s *server) error {
 func realScenarios() (all []scenario) {
 	log := leftBy("hybrid", (*process).requests)
 	dump := leftBy("rdb", func(p *process) error { return steps(p.requests, p.saveWith("SAVE")) })
-	for _, fsync := range []string{"always", "everysec"} {
+	for _, fsync := range []string{"always", "everysec", durableKeys} {
 		for _, c := range []scenario{
 			{name: "first start", strategy: "hybrid", script: appending},
 			{name: "append and save", strategy: "hybrid", prepare: log, script: saving},
@@ -98,8 +99,11 @@ func realScenarios() (all []scenario) {
 			{name: "appendonly no and yes", strategy: "hybrid", prepare: log, script: turningTheLogOffAndOn},
 			{name: "upgrade", strategy: "hybrid", prepare: oldSingleFile, script: (*process).requests},
 		} {
-			c.name, c.fsync = c.name+", "+fsync, fsync
-			all = append(all, c)
+			// Durable keys need a log at all times.
+			if fsync != durableKeys || !strings.HasPrefix(c.name, "appendonly") {
+				c.name, c.fsync = c.name+", "+fsync, fsync
+				all = append(all, c)
+			}
 		}
 	}
 	all = append(all,
@@ -149,6 +153,18 @@ func TestRealServerKillAtEveryStepAndThenAPowerCut(t *testing.T) {
 	eachRealScenario(t, func(c scenario, fresh maker, cases *int) error {
 		return c.killThenCutPower(fresh, (*realSeeds+9)/10, cases)
 	})
+}
+
+// Some syncs matter only after rare chains of crashes, which the stand-in finds
+// far sooner. The real server must reach no sync that has escaped that search.
+func TestRealServerWithoutASyncIsCaught(t *testing.T) {
+	searched := syncUsers(t, scenarios)
+	for site, users := range syncUsers(t, realScenarios()) {
+		file, _, _ := strings.Cut(site, ":")
+		if searched[site] == nil || file == "appender.go" || file == "atomic.go" || file == "disk.go" {
+			requireSync(t, site, users)
+		}
+	}
 }
 
 func TestRealServerDiskErrorsAtEveryStep(t *testing.T) {
@@ -203,14 +219,7 @@ func (p *process) resume(fsys *disktest.FS, cause error) error {
 	if err := steps(func() error { return p.connect(p.conn.RemoteAddr().String()) }, p.command("GET other")); err != nil {
 		return fmt.Errorf("a read failed: %w", err)
 	}
-	probe := func() (bool, error) {
-		_, err := p.do("INCR", "probe")
-		if err != nil && strings.HasPrefix(err.Error(), "MISCONF") && strings.Contains(err.Error(), cause.Error()) {
-			return false, nil
-		}
-		return true, err
-	}
-	if _, err := probe(); err != nil {
+	if _, err := p.do("INCR", "probe"); err != nil && !isClearRefusal(err.Error(), cause) {
 		return fmt.Errorf("a write was refused with: %w", err)
 	}
 	fsys.FailAt(0, 0, nil)
@@ -220,7 +229,14 @@ func (p *process) resume(fsys *disktest.FS, cause error) error {
 		return info["aof_rewrite_in_progress"] == "0" && info["aof_rewrite_scheduled"] == "0" &&
 			info["aof_pending_bio_fsync"] != "1" && info["aof_last_write_status"] == "ok", err
 	}
-	if err := until(calm); err != nil {
+	// The server would repeat a failed save by itself, but only after seconds.
+	resave := func() error {
+		if p.awaitJob("rdb_bgsave_in_progress", "rdb_last_bgsave_status") != nil {
+			return p.command("SAVE")()
+		}
+		return nil
+	}
+	if err := steps(func() error { return until(calm) }, resave); err != nil {
 		return err
 	}
 	// The server never stopped, so it must hold all that it has acknowledged.
@@ -231,9 +247,13 @@ func (p *process) resume(fsys *disktest.FS, cause error) error {
 	if !p.logging {
 		return p.saveWith("SAVE")()
 	}
-	if p.fsync == "always" {
+	if p.syncsEachWrite() {
 		fsys.HaltAt(fsys.Steps() + 1) // no orderly end may make up for a missing sync
 		return nil
 	}
 	return p.shutDown()
+}
+
+func isClearRefusal(reply string, cause error) bool {
+	return strings.HasPrefix(reply, "MISCONF") && (strings.Contains(reply, cause.Error()) || strings.Contains(reply, "logs for details about the RDB error"))
 }

@@ -81,6 +81,20 @@ func (u unlockedLog) Rewrite(ctx context.Context, at sdk.LogPosition, snapshot i
 	return u.LogLeaser.Rewrite(ctx, at, snapshot)
 }
 
+// durableKeys stands in place of an appendfsync for "no" with [durableHistory].
+const durableKeys = "durable"
+
+// durableHistory is the policy holdfast.durable("history").
+type durableHistory struct{}
+
+func (durableHistory) Decide(core.PolicyState) core.Decision { return core.Decision{} }
+func (durableHistory) Patterns() core.KeyPatterns {
+	return core.KeyPatterns{Durable: []string{"history"}}
+}
+func (durableHistory) Observe(core.JobResult)                    {}
+func (durableHistory) Info() core.Fields                         { return nil }
+func (durableHistory) Reload(func(core.KeyPatterns) error) error { return errors.ErrUnsupported }
+
 // launch starts a server, and checks what it has loaded against the promises.
 func launch(s *server, strategy string) (*process, error) {
 	p, err := startProcess(s, strategy, nil)
@@ -101,14 +115,18 @@ func startProcess(s *server, strategy string, adjust func(*config.Config)) (*pro
 	cfg.Dir, cfg.Port, cfg.UnixSocket = dataDir, 0, filepath.Join(socketDir, strconv.FormatInt(socketCount.Add(1), 10))
 	cfg.AppendOnly, cfg.AOFUseRDBPreamble, cfg.AppendFsync = strategy != "rdb", strategy != "aof", s.fsync
 	cfg.AOFChecksums, cfg.AOFTimestampEnabled = s.settings.Checksums, true
-	cfg.Save, cfg.Hz, cfg.Databases, cfg.EnableDebugCommand = nil, 50, 2, "yes"
+	cfg.Hz, cfg.Databases, cfg.EnableDebugCommand = 50, 2, "yes"
 	if adjust != nil {
 		adjust(cfg)
+	}
+	var policy core.Policy
+	if s.fsync == durableKeys {
+		cfg.AppendFsync, policy = "no", durableHistory{}
 	}
 	p, ready := &process{server: s}, make(chan struct{})
 	logger := slog.New(slog.NewTextHandler(&s.logs, &slog.HandlerOptions{Level: slog.LevelWarn}))
 	running, err := core.New(core.Options{
-		Config: cfg, FS: s.fs, Logger: logger, OnReady: func() { close(ready) },
+		Config: cfg, FS: s.fs, Logger: logger, Policy: policy, OnReady: func() { close(ready) },
 		StartStrategy: func(_ context.Context, _ *config.Config, name string) (core.StrategyPlugin, error) {
 			strategy, _ := strategies.New(name, s.fs, logger)
 			if leaser, ok := strategy.(sdk.LogLeaser); ok {
@@ -249,9 +267,11 @@ func (p *process) push(durable bool, items ...string) error {
 	return nil
 }
 
-func (p *process) write(items ...string) error {
-	return p.push(p.logging && p.fsync == "always", items...)
+func (p *process) syncsEachWrite() bool {
+	return p.logging && (p.fsync == "always" || p.fsync == durableKeys)
 }
+
+func (p *process) write(items ...string) error { return p.push(p.syncsEachWrite(), items...) }
 
 // awaitJob waits for a save or a rewrite, given the INFO fields that describe it.
 func (p *process) awaitJob(running, outcome string) error {
@@ -310,7 +330,7 @@ func (p *process) saveWith(command string) func() error {
 
 // shutDown promises all that the log holds, whatever appendfsync says.
 func (p *process) shutDown() error {
-	_, err := p.do("SHUTDOWN")
+	_, err := p.do("SHUTDOWN", "NOSAVE")
 	if !errors.Is(err, io.EOF) && !errors.Is(err, io.ErrUnexpectedEOF) {
 		return fmt.Errorf("SHUTDOWN gave %w", err)
 	}
