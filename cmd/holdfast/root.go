@@ -104,7 +104,11 @@ func execute(root *cobra.Command, args []string) error {
 	root.SetArgs(args)
 	command, err := root.ExecuteC()
 	if err != nil && !started {
-		return exitError{exitUsage, fmt.Errorf("%w\nsee '%s --help'", err, command.CommandPath())}
+		code := exitUsage
+		if name := command.Name(); name == "check-aof" || name == "check-rdb" {
+			code = exitFailure // as the tools of Redis that they replace
+		}
+		return exitError{code, fmt.Errorf("%w\nsee '%s --help'", err, command.CommandPath())}
 	}
 	return err
 }

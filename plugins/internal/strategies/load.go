@@ -15,7 +15,11 @@ import (
 	"github.com/holdfast-kv/holdfast/plugins/sdk/disk"
 )
 
-const cutReason = "cut"
+const (
+	cutReason = "cut"
+	// dumpInstead is the way forward for a damaged base, which no tool can shorten.
+	dumpInstead = "start with appendonly no to load the last dump instead"
+)
 
 func (l *logStrategy) Load(ctx context.Context, loader sdk.Loader) (sdk.Loaded, error) {
 	s := l.current()
@@ -167,8 +171,11 @@ func (s store) verify(layout aof.Layout) ([]aof.Checked, error) {
 	if target == "" {
 		target = layout.Base
 	}
-	fix := fmt.Sprintf("run 'holdfast check-aof --fix %s', which drops the log from there on and keeps the original", target)
 	for _, file := range files {
+		fix := fmt.Sprintf("run 'holdfast check-aof --fix %s', which drops the log from there on and keeps the original", target)
+		if file.Path == layout.Base && len(layout.Increments) > 0 {
+			fix = dumpInstead
+		}
 		switch fault := file.Fault; {
 		case fault == nil || fault.Tail && s.LoadTruncated:
 		case fault.Tail:
@@ -286,7 +293,7 @@ func handOver(loader sdk.Loader, layout aof.Layout, files []aof.Checked) (sdk.Lo
 	for _, file := range files {
 		if file.Start > 0 {
 			if err := loader.Snapshot(sdk.Part{Name: file.Path, Path: file.Path, Length: file.Start}); err != nil {
-				return loaded, err
+				return loaded, fmt.Errorf("%w. If the file is damaged, restore a backup, or %s", err, dumpInstead)
 			}
 		}
 		if file.Commands > 0 {

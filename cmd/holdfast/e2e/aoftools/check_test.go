@@ -139,6 +139,16 @@ func TestEveryWayToNameALog(t *testing.T) {
 	want(t, harness.Run(t, "check-aof", filepath.Dir(manifest)), 1, "several manifests")
 }
 
+func TestCommandLinesGetTheExitCodesOfRedis(t *testing.T) {
+	for _, tool := range []string{"check-aof", "check-rdb"} {
+		want(t, harness.Run(t, tool), 1, "--help")
+		want(t, harness.Run(t, tool, "--bogus", "file"), 1, "--bogus")
+	}
+	for _, flag := range []string{"-v", "--version"} {
+		want(t, harness.Run(t, "check-rdb", flag), 0, "v=")
+	}
+}
+
 func TestFixCountsAsksAndKeepsTheOriginal(t *testing.T) {
 	first := sealed(t, logOf("SET a 1"))
 	damaged := first + strings.Replace(sealed(t, logOf("SET b right", "SET c 3")), "right", "wrong", 1) + "junk\r\n" + logOf("SET d 4")

@@ -95,6 +95,21 @@ func TestDamageStopsTheStartUntilItIsFixed(t *testing.T) {
 	}
 }
 
+func TestDamageInABaseNamesOnlyWaysThatWork(t *testing.T) {
+	for preamble, base := range map[string]string{"yes": "appendonly.aof.2.base.rdb", "no": "appendonly.aof.2.base.aof"} {
+		server := harness.Start(t, "--appendonly", "yes", "--aof-use-rdb-preamble", preamble)
+		server.Client().Must("SET", "k", "value")
+		rewrite(server.Client())
+		server.Stop()
+		content := harness.ReadFile(t, server.Path(folder, base))
+		harness.WriteFile(t, server.Path(folder), base, replacing("value", "valud")(content))
+		output := server.StartFails()
+		if wantText(t, output, "checksum", base, "offset", "estore a backup"); strings.Contains(output, "--fix") {
+			t.Errorf("--fix cannot mend a base:\n%s", output)
+		}
+	}
+}
+
 func TestDeletingFlushallInAnEditorBringsTheDataBack(t *testing.T) {
 	server := stoppedServer(t, "FLUSHALL", "SET later 1")
 	changeLog(t, server, replacing(encode("FLUSHALL"), ""))
