@@ -43,6 +43,9 @@ func (m *Manager) saveCommand(c *engine.Call) error {
 	if !m.engine.BetweenCommands() {
 		return errMidTransaction
 	}
+	// A start loads the log and not the dump, so what is saved must be durable there too.
+	m.engine.CutEffects()
+	_ = m.syncLog() // a failure stops writes, and makes the dump all the more useful
 	return replyOK(c, m.Save())
 }
 

@@ -317,11 +317,15 @@ func (p *process) rewriteWith(begin, meanwhile func() error) func() error {
 	}
 }
 
-// saveWith runs SAVE or BGSAVE, which promises something if there is no log.
+// saveWith runs SAVE or BGSAVE. Beside a log, only SAVE promises anything.
 func (p *process) saveWith(command string) func() error {
 	return func() error {
 		err := steps(p.command(command), func() error { return p.awaitJob("rdb_bgsave_in_progress", "rdb_last_bgsave_status") })
-		if err == nil && !p.logging {
+		if err != nil {
+			return err
+		}
+		info, err := p.info("persistence")
+		if !p.logging || command == "SAVE" && info["aof_last_write_status"] == "ok" {
 			p.acknowledge()
 		}
 		return err
