@@ -145,7 +145,7 @@ func TestCommandLinesGetTheExitCodesOfRedis(t *testing.T) {
 		want(t, harness.Run(t, tool, "--bogus", "file"), 1, "--bogus")
 	}
 	for _, flag := range []string{"-v", "--version"} {
-		want(t, harness.Run(t, "check-rdb", flag), 0, "v=")
+		want(t, harness.Run(t, "check-rdb", flag), 0, "Holdfast")
 	}
 }
 
