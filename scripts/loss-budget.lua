@@ -29,10 +29,12 @@ function should_save(state)
 
   -- A save that is put off now ends a second later than one that starts now.
   local delay = state.last_save_duration + 1
-  if state.changes + state.writes_per_second * delay > changes then
+  -- Until a save has been timed, half of the budget is kept for it.
+  local share = state.last_save_duration > 0 and 1 or 0.5
+  if state.changes + state.writes_per_second * delay > changes * share then
     return true, state.changes .. " changes, with a budget of " .. changes
   end
-  if state.time - safe_at + delay > seconds then
+  if state.time - safe_at + delay > seconds * share then
     return true, "Unsaved for " .. (state.time - safe_at) .. " seconds, with a budget of " .. seconds
   end
 end

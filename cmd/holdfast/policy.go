@@ -52,7 +52,7 @@ func warningLogger() *slog.Logger {
 var officeDay = []string{"1/s", "50/s 09:00-17:00", "5000/s 02:00-02:05"}
 
 // eventsShown is how many events of one kind are printed without --all.
-const eventsShown = 50
+const eventsShown = 2000
 
 type policyTestFlags struct {
 	configFile, save, start, memory, freeDisk string
