@@ -202,6 +202,7 @@ func TestWarnings(t *testing.T) {
 		"local function should_save() end":           "warning: p.lua: should_save is never called",
 		"return {keep_backup = function() end}":      "warning: p.lua: keep_backup is never called",
 		"function holdfast.on_save() end":            "warning: p.lua: on_save is never called",
+		"holdfast.durable('caf\xe9:*')":              `warning: p.lua: the pattern "caf\xe9:*" is in a legacy code page`,
 		"x = 1":                                      "warning: p.lua: the script defines no hook",
 		"function busy() end function on_save() end": "",
 	} {

@@ -22,3 +22,13 @@ func TestCompiledAgreesWithMatch(t *testing.T) {
 		}
 	}
 }
+
+func BenchmarkFivePatterns(b *testing.B) {
+	patterns := []Compiled{Compile("key:*"), Compile("order:*"), Compile("*:session"), Compile("user:*:cart"), Compile("payment:*")}
+	key := []byte("key:000000123456")
+	for b.Loop() {
+		for i := range patterns {
+			patterns[i].Match(key)
+		}
+	}
+}

@@ -6,6 +6,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	lua "github.com/yuin/gopher-lua"
 )
@@ -33,6 +34,11 @@ func (m *machine) lint(source Source, declared Reply, api *lua.LTable, returned 
 		if !slices.Contains(declared.Hooks, hook) &&
 			(local.MatchString(source.Text) || api.RawGetString(hook) != lua.LNil || module != nil && module.RawGetString(hook) != lua.LNil) {
 			warn(": %s is never called, because it is not a global function", hook)
+		}
+	}
+	for _, pattern := range slices.Concat(declared.Watch, declared.Durable) {
+		if !utf8.ValidString(pattern) && !utf8.ValidString(source.Text) {
+			warn(": the pattern %q is in a legacy code page, and will not match keys in UTF-8; save the file as UTF-8", pattern)
 		}
 	}
 	for key := range source.Options {

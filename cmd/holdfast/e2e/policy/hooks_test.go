@@ -105,6 +105,22 @@ func TestRewriteHooksAndState(t *testing.T) {
 	s.WaitLog("rewritten true 2")
 }
 
+func TestFailedSaveReachesTheScript(t *testing.T) {
+	t.Parallel()
+	s := prepare(t, `
+		holdfast.watch("*")
+		function should_save(s) holdfast.log("state", s.last_save_ok, type(s.last_save_error), s.watched["*"]) end
+		function on_save(r) holdfast.log("result", r.ok, type(r.error)) end`).Start()
+	c := s.Client()
+	c.Must("SET", "a", "1")
+	// A folder in the dump's place makes the rename fail.
+	harness.WriteFile(t, s.Dir, "dump.rdb/obstacle", "")
+	c.WantError("ERR", "SAVE")
+	s.WaitLog("result false string")
+	s.WaitLog("state false string 1")
+	c.WantError("MISCONF", "SET", "b", "1")
+}
+
 func TestWatchedCountsFromTheSavesInstant(t *testing.T) {
 	t.Parallel()
 	s := prepare(t, `
