@@ -74,7 +74,7 @@ func (e Encoder) compress(w io.Writer, write func(io.Writer) error) error {
 	if z == nil {
 		var err error
 		// One goroutine and a small window: clients keep the other cores and the memory.
-		z, err = zstd.NewWriter(nil, zstd.WithEncoderConcurrency(1), zstd.WithWindowSize(2<<20))
+		z, err = zstd.NewWriter(nil, zstd.WithEncoderConcurrency(1), zstd.WithWindowSize(512<<10), zstd.WithLowerEncoderMem(true))
 		if err != nil {
 			return err
 		}
