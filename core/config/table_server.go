@@ -62,5 +62,5 @@ var observationRows = topic("Observation and scripts",
 	row("latency-tracking-info-percentiles", unbuilt, percentiles, "50 99 99.9", live, "Percentiles shown in INFO latencystats."),
 	row("notify-keyspace-events", working, keyspaceEvents, "", live|vital, "Classes of key events to publish."),
 	row("tracking-table-max-keys", unbuilt, longCount, "1000000", live, "Most keys remembered for CLIENT TRACKING; 0 is no limit."),
-	row("busy-reply-threshold lua-time-limit", unbuilt, longCount, "5000", live, "Milliseconds that a script runs before other clients get -BUSY."),
+	row("busy-reply-threshold lua-time-limit", working, longCount, "5000", live, "Milliseconds that a script runs before other clients get -BUSY."),
 )

@@ -145,11 +145,16 @@ func bound(L *lua.LState) int {
 	return Results(L, lua.LNumber(number))
 }
 
-// extend stores its further arguments in a table, from a position on.
+// extend completes a large constructor. Its arguments are the named fields, the count
+// of positional ones, those in tables of partSize, and the values of an open end.
 func extend(L *lua.LState) int {
-	table, first := tableArg(L, 1), intArg(L, 2)
-	for i := 3; i <= L.GetTop(); i++ {
-		table.RawSetInt(first+i-3, L.Get(i))
+	table, count := tableArg(L, 1), intArg(L, 2)
+	for i := range count {
+		table.RawSetInt(i+1, Element(tableArg(L, 3+i/partSize), 1+i%partSize))
+	}
+	for n := 4 + (count-1)/partSize; n <= L.GetTop(); n++ {
+		count++
+		table.RawSetInt(count, L.Get(n))
 	}
 	return Results(L, table)
 }

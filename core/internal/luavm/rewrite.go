@@ -214,33 +214,32 @@ func assignThroughTemporaries(s *ast.AssignStmt) ast.Stmt {
 	return at(s, &ast.DoBlockStmt{Stmts: steps})
 }
 
-// constructor avoids the compiler's batches of positional fields where it gets them
-// wrong: next to a named field or an open end, and after the 511th.
+// partSize is how many positional fields the compiler gets right in one constructor.
+const partSize = 25000
+
+// constructor separates positional fields where the compiler's batches of them go
+// wrong: next to a named field or an open end, and beyond partSize.
 func constructor(e *ast.TableExpr) ast.Expr {
-	var positional []*ast.Field
-	for _, field := range e.Fields {
-		if field.Key == nil {
+	var positional, named []*ast.Field
+	var openEnd []ast.Expr
+	for i, field := range e.Fields {
+		switch {
+		case field.Key != nil:
+			single(field.Value)
+			named = append(named, field)
+		case i == len(e.Fields)-1 && isOpenEnded(field.Value):
+			openEnd = append(openEnd, field.Value)
+		default:
+			single(field.Value)
 			positional = append(positional, field)
-		} else {
-			single(field.Value)
 		}
 	}
-	if len(positional) < lua.FieldsPerFlush {
+	if len(positional) < lua.FieldsPerFlush || len(positional) == len(e.Fields) && len(positional) <= partSize {
 		return e
 	}
-	last := e.Fields[len(e.Fields)-1].Value
-	if len(positional) == len(e.Fields) && !isOpenEnded(last) && len(positional) <= 511*lua.FieldsPerFlush {
-		return e
+	args := []ast.Expr{at(e, &ast.TableExpr{Fields: named}), at(e, &ast.NumberExpr{Value: strconv.Itoa(len(positional))})}
+	for part := range slices.Chunk(positional, partSize) {
+		args = append(args, at(e, &ast.TableExpr{Fields: part}))
 	}
-	for i, field := range positional {
-		field.Key = at(e, &ast.NumberExpr{Value: strconv.Itoa(i + 1)})
-		if field.Value != last {
-			single(field.Value)
-		}
-	}
-	if !isOpenEnded(last) {
-		return e
-	}
-	e.Fields = e.Fields[:len(e.Fields)-1]
-	return single(callOperator(e, opExtend, e, positional[len(positional)-1].Key, last))
+	return single(callOperator(e, opExtend, append(args, openEnd...)...))
 }

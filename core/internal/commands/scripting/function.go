@@ -51,7 +51,7 @@ func (h *host) functionLoad(c *engine.Call) error {
 	last := len(c.Args) - 1
 	for _, option := range c.Args[2:last] {
 		if !engine.Is(option, "replace") {
-			return engine.Errorf("Unknown option given: %s", engine.Clip(option, 128))
+			return engine.Errorf("Unknown option given: %s", engine.Clip(option, 1<<10))
 		}
 	}
 	l, err := h.load(h.catalog, c.Args[last], last > 2, c.Client.Is(engine.Obeyed))

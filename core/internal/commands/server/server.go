@@ -32,6 +32,9 @@ func info(c *engine.Call) error {
 
 func currentTime(c *engine.Call) error {
 	micros := time.Now().UnixMicro()
+	if c.Client.Is(engine.Script) {
+		micros = c.Now() * 1000 // time stands still in a script
+	}
 	c.Reply.Array(2)
 	c.Reply.BulkInt(micros / 1e6)
 	c.Reply.BulkInt(micros % 1e6)

@@ -1,0 +1,2 @@
+// Package scripting tests Lua scripts and functions through the binary.
+package scripting
