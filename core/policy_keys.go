@@ -39,12 +39,13 @@ func (p KeyPatterns) checkLog(keepsLog bool) error {
 type keyWatcher struct {
 	engine   *engine.Engine
 	patterns KeyPatterns
-	watched  []watchedKeys
-	durable  []glob.Compiled
+	// set has the watched patterns, and after them the durable ones.
+	set     *glob.Set
+	watched []watchedKeys
+	matches []int
 }
 
 type watchedKeys struct {
-	glob.Compiled
 	// unsaved counts changes since the last good save's instant, and saving those
 	// of them that the running save holds.
 	unsaved, saving int64
@@ -75,15 +76,11 @@ func newKeyWatcher(e *engine.Engine, manager *persist.Manager) *keyWatcher {
 func (w *keyWatcher) use(patterns KeyPatterns) {
 	watched := make([]watchedKeys, len(patterns.Watch))
 	for i, pattern := range patterns.Watch {
-		watched[i].Compiled = glob.Compile(pattern)
 		if old := slices.Index(w.patterns.Watch, pattern); old >= 0 {
 			watched[i] = w.watched[old]
 		}
 	}
-	w.patterns, w.watched, w.durable = patterns, watched, nil
-	for _, pattern := range patterns.Durable {
-		w.durable = append(w.durable, glob.Compile(pattern))
-	}
+	w.patterns, w.watched, w.set = patterns, watched, glob.NewSet(slices.Concat(patterns.Watch, patterns.Durable))
 }
 
 func (w *keyWatcher) each(visit func(*watchedKeys)) {
@@ -97,15 +94,12 @@ func (w *keyWatcher) keyChanged(by *engine.Client, _ int, key []byte) {
 	if by == nil || w.engine.Loading {
 		return
 	}
-	for i := range w.watched {
-		if k := &w.watched[i]; k.Match(key) {
-			k.unsaved++
-		}
-	}
-	for i := range w.durable {
-		if w.durable[i].Match(key) {
+	w.matches = w.set.AppendMatches(w.matches[:0], key)
+	for _, i := range w.matches {
+		if i < len(w.watched) {
+			w.watched[i].unsaved++
+		} else {
 			w.engine.RequireSync()
-			return
 		}
 	}
 }
@@ -116,7 +110,7 @@ func (w *keyWatcher) allChanged() {
 		return
 	}
 	w.each(func(k *watchedKeys) { k.unsaved++ })
-	if len(w.durable) > 0 {
+	if len(w.patterns.Durable) > 0 {
 		w.engine.RequireSync()
 	}
 }

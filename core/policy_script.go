@@ -128,7 +128,7 @@ func (s *Server) acceptPatterns(patterns KeyPatterns) error {
 	var refusal error
 	err := s.engine.Do(context.Background(), func() {
 		refusal = patterns.checkLog(s.persist.KeepsLog())
-		if refusal == nil && len(s.keys.durable) == 0 && len(patterns.Durable) > 0 && s.persist.DurableOffset() < 0 {
+		if refusal == nil && len(s.keys.patterns.Durable) == 0 && len(patterns.Durable) > 0 && s.persist.DurableOffset() < 0 {
 			refusal = errors.New("holdfast.durable needs the log, whose first rewrite has not ended yet")
 		}
 		if refusal == nil {

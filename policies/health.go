@@ -74,7 +74,7 @@ var faultPlace = regexp.MustCompile(`^.*?:\d+:`)
 func (h *health) fail(part string, err error, endedProcess bool, now time.Time) (news error) {
 	kind := part + faultPlace.FindString(err.Error())
 	if endedProcess {
-		kind += " ended"
+		kind = part + err.Error()
 	}
 	if part != theProcess {
 		err = fmt.Errorf("%s: %w", part, err)

@@ -145,7 +145,7 @@ func TestWatchedCountsFromTheSavesInstant(t *testing.T) {
 
 func TestDurableWritesWaitForFsync(t *testing.T) {
 	t.Parallel()
-	s := prepare(t, `holdfast.durable("pay:*")`, "appendonly yes", "appendfsync no").Start()
+	s := prepare(t, `holdfast.watch("plain") holdfast.durable("pay:*")`, "appendonly yes", "appendfsync no").Start()
 	c := s.Client()
 	for _, write := range []string{
 		"SET pay:1 x", "RENAME plain pay:2", "EXPIRE pay:1 1000", "DEL pay:1", "XADD pay:s 1-1 f v", "XGROUP CREATE pay:s g 0",
