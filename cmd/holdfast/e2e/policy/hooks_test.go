@@ -149,7 +149,7 @@ func TestDurableWritesWaitForFsync(t *testing.T) {
 	c := s.Client()
 	for _, write := range []string{
 		"SET pay:1 x", "RENAME plain pay:2", "EXPIRE pay:1 1000", "DEL pay:1", "XADD pay:s 1-1 f v", "XGROUP CREATE pay:s g 0",
-		"XREADGROUP GROUP g c STREAMS pay:s >", "XACK pay:s g 1-1", "SWAPDB 0 1", "FLUSHDB",
+		"XREADGROUP GROUP g c STREAMS pay:s >", "XACK pay:s g 1-1", "EVAL redis.call('set','pay:3',1) 0", "SWAPDB 0 1", "FLUSHDB",
 	} {
 		c.Must("SET", "plain", "x")
 		if c.InfoInt("aof_unsynced_bytes") == 0 {
