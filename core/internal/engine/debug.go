@@ -37,7 +37,7 @@ func debug(c *Call) error {
 			return sub.Run(c)
 		}
 	}
-	return Errorf("unknown subcommand or wrong number of arguments for '%s'. Try DEBUG HELP.", Clip(c.Args[1], 128))
+	return c.SubcommandArgumentsError()
 }
 
 func debugHelp(c *Call) error {

@@ -131,6 +131,9 @@ func (e *Engine) reject(c *Call, err error) {
 		client.transaction.doomed = true
 	}
 	client.WriteError(err)
+	for _, hook := range e.Hooks.Refused {
+		hook(c)
+	}
 }
 
 // pushCall takes a Call from a stack, so that commands allocate nothing.
@@ -167,6 +170,7 @@ func (e *Engine) Caller() *Client {
 // returned.
 func (e *Engine) Invoke(client *Client, cmd *Command, args [][]byte) error {
 	c := e.pushCall(client, cmd, args)
+	e.clock.measure() // the caller's own time so far is not this command's
 	e.run(c, cmd.Run)
 	err := c.Err
 	e.popCall()

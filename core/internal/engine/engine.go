@@ -67,6 +67,8 @@ type Engine struct {
 	waiting  waiting
 	sweeper  sweeper
 
+	ticksPaused bool
+
 	taskMutex sync.Mutex
 	tasks     []func()
 	stopped   bool

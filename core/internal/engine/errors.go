@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"strings"
 )
 
 // Error is an error reply, code included, as "WRONGTYPE ...". Any other error
@@ -34,6 +35,12 @@ var ErrPostpone = errors.New("command postponed")
 
 // Errorf formats an error with the code ERR.
 func Errorf(format string, args ...any) error { return Error("ERR " + fmt.Sprintf(format, args...)) }
+
+// SubcommandArgumentsError refuses arguments that a subcommand's arity lets through.
+func (c *Call) SubcommandArgumentsError() error {
+	name, _, _ := strings.Cut(c.Command.FullName, "|")
+	return Errorf("unknown subcommand or wrong number of arguments for '%s'. Try %s HELP.", Clip(c.Args[1], 128), strings.ToUpper(name))
+}
 
 // ErrorText is how err reads as a reply.
 func ErrorText(err error) string {

@@ -14,6 +14,10 @@ import (
 // when their feature is not in use.
 type Hooks struct {
 	BeforeCommand, AfterCommand []func(c *Call)
+	// Refused follows a command that was not let in. Its Command is nil if it is unknown.
+	Refused []func(c *Call)
+	// Timed gets what [Engine.EndTiming] has measured.
+	Timed func(event string, took time.Duration)
 	// KeyChanged follows each change to a key. by is nil for expiry and eviction.
 	KeyChanged []func(by *Client, db int, key []byte)
 	// Dirtied follows [Call.Dirty], which names no key.

@@ -115,8 +115,13 @@ func (e *Engine) runTasks() {
 	}
 }
 
+// PauseTicks stops or restarts active expiry and the Tick hooks.
+func (e *Engine) PauseTicks(paused bool) { e.ticksPaused = paused }
+
 func (e *Engine) tick() {
-	e.refreshNewAccess()
+	if e.refreshNewAccess(); e.ticksPaused {
+		return
+	}
 	if e.sweeper.db == len(e.sweeper.cursors) {
 		e.sweeper.db = 0
 	}
@@ -128,11 +133,15 @@ func (e *Engine) tick() {
 // work gives each kind of background work a slice, and reports whether any has more.
 func (e *Engine) work(tidying *bool) (more bool) {
 	deadline := e.clock.started.Add(e.clock.elapsed + backgroundSlice)
+	started := e.StartTiming()
 	more = e.sweep(deadline)
+	e.EndTiming("expire-cycle", started)
+	started = e.StartTiming()
 	for _, hook := range e.Hooks.Background {
 		more = hook(deadline) || more
 	}
 	*tidying = *tidying && e.Keyspace.Tidy()
+	e.EndTiming("background-cycle", started)
 	return more || *tidying
 }
 

@@ -115,7 +115,7 @@ func (b *broker) publish(k kind) func(*engine.Call) error {
 func (b *broker) list(k kind) func(*engine.Call) error {
 	return func(c *engine.Call) error {
 		if len(c.Args) > 3 {
-			return engine.Errorf("unknown subcommand or wrong number of arguments for '%s'. Try PUBSUB HELP.", c.Args[1])
+			return c.SubcommandArgumentsError()
 		}
 		var names []string
 		for name, t := range b.topics[k] {
