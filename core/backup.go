@@ -18,6 +18,10 @@ type Backups interface {
 	// it and Info run, so they must not block.
 	Status() []Fields
 	Info() Fields
+	// Instance names this server's backup history, and must not block. A replica
+	// passes its primary's to AdoptInstance, off the executor.
+	Instance() string
+	AdoptInstance(name string) error
 }
 
 // Fields are the named values of a reply or of INFO, in order.
@@ -30,17 +34,11 @@ type Field struct {
 }
 
 // TakesBackups reports whether the server's replication role is the one that
-// backup-role names. It does not block.
+// backup-role names, and it is not an empty replica that has yet to sync. It does not block.
 func (s *Server) TakesBackups() bool { return s.takesBackups.Load() }
 
 func (s *Server) attachBackups() {
 	e, backups := s.engine, s.options.Backups
-	noteRole := func() {
-		role := e.Config.BackupRole
-		s.takesBackups.Store(role == "any" || e.Replica == (role == "replica"))
-	}
-	noteRole()
-	e.Hooks.Tick = append(e.Hooks.Tick, noteRole)
 	e.Register("server", &engine.Command{
 		Name: "holdfast", Arity: -2, Summary: "Holds the commands that Redis does not have.",
 		Subcommands: []*engine.Command{{

@@ -49,6 +49,9 @@ func (s *Server) attachFeatures() error {
 	e := s.engine
 	s.registerShutdown()
 	s.attachBackups()
+	if err := s.attachReplication(); err != nil {
+		return err
+	}
 	e.Hooks.Replaced = append(e.Hooks.Replaced, s.endFollowers)
 	if err := s.attachPolicy(); err != nil {
 		return err

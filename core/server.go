@@ -16,6 +16,7 @@ import (
 	"github.com/holdfast-kv/holdfast/core/internal/engine"
 	"github.com/holdfast-kv/holdfast/core/internal/listen"
 	"github.com/holdfast-kv/holdfast/core/internal/persist"
+	"github.com/holdfast-kv/holdfast/core/internal/replication"
 	"github.com/holdfast-kv/holdfast/core/internal/snapshot"
 	"github.com/holdfast-kv/holdfast/plugins/sdk"
 	"github.com/holdfast-kv/holdfast/plugins/sdk/disk"
@@ -55,15 +56,23 @@ type Options struct {
 	// CONFIG SET. Clients wait while they run.
 	OnReady        func()
 	OnConfigChange func(cfg *config.Config)
+	// OnRoleChange is told the replication role, at first and after each change.
+	OnRoleChange func(replica bool)
+	// Alert tells the operator of a danger to the data, from any goroutine, and must
+	// not block. The default logs a warning.
+	Alert func(event, message string)
 }
 
 // Server is one Holdfast server. Its methods may be called from any goroutine.
 type Server struct {
-	options   Options
-	engine    *engine.Engine
-	snapshots *snapshot.Producer
-	persist   *persist.Manager
-	listeners *listen.Listeners
+	options     Options
+	engine      *engine.Engine
+	snapshots   *snapshot.Producer
+	persist     *persist.Manager
+	listeners   *listen.Listeners
+	replication *replication.Node
+	// shutdowns are the SHUTDOWN commands that wait for replicas.
+	shutdowns []*engine.Waiter
 	followers map[*following]struct{}
 	// keys is nil unless the policy is a script.
 	keys *keyWatcher
@@ -125,13 +134,14 @@ func (s *Server) Run(ctx context.Context) error {
 	case err != nil:
 		e.Stop()
 	default:
+		s.replication.Start()
 		e.Logger.Info("Ready to accept connections")
 		if s.options.OnReady != nil {
 			s.options.OnReady()
 		}
 	}
 	e.Run()
-	return err
+	return errors.Join(err, s.replication.Failure())
 }
 
 // Close makes the log durable and frees all that the server holds. Call it once,
@@ -139,6 +149,7 @@ func (s *Server) Run(ctx context.Context) error {
 func (s *Server) Close() error {
 	s.listeners.Close()
 	s.engine.Stop()
+	s.replication.Close()
 	err := s.persist.Close()
 	s.snapshots.Close()
 	s.engine.Flush()

@@ -52,6 +52,8 @@ func runServer(p *process) error {
 			}
 			p.service.Ready()
 		},
+		OnRoleChange:   p.log.SetReplica,
+		Alert:          backups.service.Alert,
 		OnConfigChange: func(cfg *config.Config) { p.log.SetLevel(cfg.LogLevel) },
 	})
 	if err != nil {

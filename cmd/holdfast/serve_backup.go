@@ -100,6 +100,10 @@ func (b *backups) close() {
 	b.stopTargets()
 }
 
+func (b *backups) Instance() string { return b.service.Instance() }
+
+func (b *backups) AdoptInstance(name string) error { return b.service.AdoptInstance(name) }
+
 func (b *backups) Run(ctx context.Context, schedules []string) ([]core.Fields, error) {
 	results, err := b.service.Run(ctx, schedules...)
 	var rows []core.Fields

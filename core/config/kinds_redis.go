@@ -108,6 +108,11 @@ var primary = func() kind {
 	return k
 }()
 
+// ParsePrimary reads the arguments of replicaof. "no one" gives the zero Address.
+func ParsePrimary(host, port string) (Address, error) {
+	return parsePrimary(Address{}, []string{host, port}, Place{})
+}
+
 func parsePrimary(_ Address, args []string, _ Place) (Address, error) {
 	if len(args) != 2 {
 		return Address{}, errArgumentCount

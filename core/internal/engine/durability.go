@@ -40,6 +40,9 @@ func (e *Engine) SetLog(log Log) {
 	e.log = logState{sink: log, released: e.effects.delivered}
 }
 
+// ReleasedOffset is the effect offset up to which the log holds all as promised.
+func (e *Engine) ReleasedOffset() int64 { return e.log.released }
+
 // LogError returns the failure of the log, while it lasts.
 func (e *Engine) LogError() error { return e.log.err }
 

@@ -128,12 +128,15 @@ func (e *Engine) EffectOffset() int64 { return e.effects.delivered + int64(len(e
 // DeliveredOffset is the effect offset that the log and the followers have reached.
 func (e *Engine) DeliveredOffset() int64 { return e.effects.delivered }
 
+// EffectDB is the database that the effects so far have selected, or AnyDB.
+func (e *Engine) EffectDB() int { return e.effects.db }
+
 // RequireSync makes the replies of this round wait for an fsync of the log,
 // whatever appendfsync says.
 func (e *Engine) RequireSync() { e.effects.mustSync = true }
 
-// deliverEffects hands all whole units to the log and the followers.
-func (e *Engine) deliverEffects() {
+// DeliverEffects hands all whole units to the log and the followers.
+func (e *Engine) DeliverEffects() {
 	s := &e.effects
 	batch := s.out.Buf
 	if s.inUnit {
@@ -158,7 +161,7 @@ func (e *Engine) deliverEffects() {
 // CutEffects delivers what is pending, and makes what follows stand alone: it
 // starts with a SELECT. Call it only where [Engine.BetweenCommands] holds.
 func (e *Engine) CutEffects() {
-	e.deliverEffects()
+	e.DeliverEffects()
 	e.effects.db = AnyDB
 }
 
@@ -176,7 +179,7 @@ func (e *Engine) Follow(deliver func(batch []byte)) (stop func()) {
 	s, f := &e.effects, &follower{deliver}
 	s.followers = append(s.followers, f)
 	return func() {
-		// A copy, because deliverEffects may be ranging over the list.
+		// A copy, because DeliverEffects may be ranging over the list.
 		s.followers = slices.DeleteFunc(slices.Clone(s.followers), func(other *follower) bool { return other == f })
 	}
 }

@@ -32,6 +32,9 @@ type Hooks struct {
 	// they are no effects.
 	Published []func(c *Call)
 
+	// PrimaryError is told of each error that a command from the primary meets.
+	PrimaryError func(err error)
+
 	ClientClosed, ClientReset []func(c *Client)
 	// Subscriptions yields a Subscriber's channels and shard channels, and with true its patterns.
 	Subscriptions func(c *Client) iter.Seq2[string, bool]
@@ -49,6 +52,9 @@ type Hooks struct {
 	Tick []func()
 	// BeforeFlush runs once a round, after commands and before the log is written.
 	BeforeFlush []func()
+	// Logged runs when it is known how far the log has come, before replies are
+	// sent. It also runs under [Engine.Breathe].
+	Logged []func()
 	// Background does a slice of long work once a round, stopping at deadline.
 	// While any reports more, the loop does not sleep.
 	Background []func(deadline time.Time) (more bool)

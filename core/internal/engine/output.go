@@ -42,6 +42,9 @@ func (c *Client) WriteError(err error) {
 	text := ErrorText(err)
 	c.Reply.Error(text)
 	c.engine.CountError(text)
+	if c.Is(Primary) {
+		c.engine.Hooks.PrimaryError(err)
+	}
 }
 
 // CountError adds an error reply to INFO errorstats.
@@ -115,8 +118,11 @@ func (c *Client) queueFlush() {
 // Flush writes the log once, and then sends all replies that it allows. The
 // loop does this after every round.
 func (e *Engine) Flush() {
-	e.deliverEffects()
+	e.DeliverEffects()
 	e.CheckLog()
+	for _, hook := range e.Hooks.Logged {
+		hook()
+	}
 	// Closing a client may queue others, so the list is read by index.
 	kept := 0
 	for i := 0; i < len(e.unflushed); i++ {
@@ -182,10 +188,8 @@ func (c *Client) enforceOutputLimit() {
 	}
 	limit := e.Config.ClientOutputBufferLimit.Normal
 	switch {
-	case c.conn == nil || c.Is(Primary):
-		return
-	case c.Is(Replica):
-		limit = e.Config.ClientOutputBufferLimit.Replica
+	case c.conn == nil || c.Is(Primary|Replica):
+		return // most of a replica's output waits elsewhere, and its limit is applied there
 	case c.Is(Subscriber):
 		limit = e.Config.ClientOutputBufferLimit.PubSub
 	}

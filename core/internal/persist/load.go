@@ -113,23 +113,29 @@ func (m *Manager) loadStoredOr(strategy sdk.Strategy, ifNothing error) (loaded s
 	return loaded, err
 }
 
-// Replace blocks until the RDB stream in file has taken the place of the dataset,
-// and returns its aux facts. On an error the old dataset stays. size may be 0.
-func (m *Manager) Replace(file io.Reader, size int64) (aux map[string]string, err error) {
+// Replace puts a dataset that came from elsewhere in place, and has it stored
+// soon. What is stored stays the old dataset, whole, until that is done. On an
+// error nothing has changed.
+func (m *Manager) Replace(incoming *snapshot.SideLoad) error {
 	m.cancelJob()
 	m.engine.CutEffects()
-	err = m.load(true, func(_ context.Context, into *loader) error {
-		into.Expect(size)
-		return into.Snapshot(sdk.Part{Name: "the received snapshot", Reader: file})
-	})
-	if err != nil {
-		return nil, err
+	keys := incoming.Size().Keys
+	if err := incoming.Install(); err != nil {
+		return err
 	}
-	m.engine.Changes += m.lastLoad.keys + 1
+	m.lastLoad.keys, m.lastLoad.expired = keys, 0
+	m.engine.Changes += keys + 1
 	m.OnLoad(false)
 	m.Rebase()
-	return m.LoadedAux, nil
+	m.saves.scheduled = m.saves.scheduled || m.journal == nil && !m.StoresNothing()
+	return nil
 }
+
+// DroppedExpired reports whether the last load left out keys whose time had passed.
+func (m *Manager) DroppedExpired() bool { return m.lastLoad.expired > 0 }
+
+// StoresNothing reports whether the strategy is one that leaves the disk alone.
+func (m *Manager) StoresNothing() bool { return m.store.traits.Volatile }
 
 // load replaces the dataset with what feed gives its loader, or on an error
 // leaves it as it was. No job may be running.

@@ -117,7 +117,8 @@ func (t *replayTarget) apply(b *replayBatch) error {
 // may have such commands, and Redis passes over them. We stop where going on would
 // drop data that this server cannot hold, or put it in the wrong database.
 func (t *replayTarget) judge(cmd *engine.Command, offset int64, err error) {
-	if cmd == nil || errors.Is(err, engine.ErrDBIndex) || cmd.Name == "restore" && engine.ErrorText(err)[:3] == "ERR" || cmd.FullName == "function|load" {
+	if cmd == nil || errors.Is(err, engine.ErrDBIndex) || cmd.Name == "restore" && engine.ErrorText(err)[:3] == "ERR" || cmd.FullName == "function|load" ||
+		t.engine.Config.PropagationErrorBehavior == "panic" {
 		t.err = fmt.Errorf("offset %d: a command cannot be replayed: %w", offset, err)
 	} else if t.warnings++; t.warnings <= maxReplayWarnings {
 		t.engine.Logger.Warn("A logged command failed, and had no effect", "file", t.name, "offset", offset, "command", cmd.FullName, "error", err)

@@ -37,20 +37,23 @@ type Loader struct {
 	Aux           map[string]string
 	Keys, Expired int64
 
-	engine    *engine.Engine
-	extras    *Extras
-	limits    value.Limits
-	databases int
-	checksum  bool
-	keyDelay  time.Duration
-	now       int64
+	engine *engine.Engine
+	// db and addFunction say where the content goes. Only the executor calls them.
+	db          func(index int) *keyspace.DB
+	addFunction func(source []byte) error
+	limits      value.Limits
+	databases   int
+	checksum    bool
+	keyDelay    time.Duration
+	now         int64
 }
 
 // NewLoader prepares a load. Call it on the executor.
 func (p *Producer) NewLoader() *Loader {
 	e := p.engine
 	return &Loader{
-		Aux: map[string]string{}, engine: e, extras: &p.Extras, limits: *e.Keyspace.Limits, databases: e.Keyspace.Databases(),
+		Aux: map[string]string{}, engine: e, db: e.Keyspace.DB, addFunction: p.Extras.LoadFunction,
+		limits: *e.Keyspace.Limits, databases: e.Keyspace.Databases(),
 		checksum: e.Config.RDBChecksum, keyDelay: time.Duration(e.Config.KeyLoadDelay) * time.Microsecond, now: time.Now().UnixMilli(),
 	}
 }
@@ -72,7 +75,7 @@ type loadItem struct {
 }
 
 // Read loads src. Call it off the executor, with a function that has the
-// executor run tasks in order, and always does.
+// executor run tasks in order, for as long as its loop has not ended.
 func (l *Loader) Read(ctx context.Context, src io.Reader, onExecutor func(task func())) error {
 	r, err := rdb.NewReader(src)
 	if err != nil {
@@ -100,8 +103,8 @@ func (l *Loader) Read(ctx context.Context, src io.Reader, onExecutor func(task f
 		err = pipe.send()
 	}
 	for range loadBatches - 1 {
-		if batch := <-pipe.free; err == nil {
-			err = batch.err
+		if _, batchErr := pipe.takeFree(); err == nil {
+			err = batchErr
 		}
 	}
 	return err
@@ -126,7 +129,7 @@ func (p *loadPipe) take(r *rdb.Reader, record *rdb.Record) error {
 		if most := int(l.Size / minKeyBytes); record.DB < l.databases {
 			db, keys, volatile := record.DB, min(record.Len, most), min(record.Expiring, most)
 			l.Size -= int64(keys) * minKeyBytes
-			p.onExecutor(func() { l.engine.Keyspace.DB(db).Reserve(keys, min(volatile, keys)) })
+			p.onExecutor(func() { l.db(db).Reserve(keys, min(volatile, keys)) })
 		}
 	case rdb.KindFunction:
 		return p.loadFunction(r, record.Value)
@@ -137,15 +140,20 @@ func (p *loadPipe) take(r *rdb.Reader, record *rdb.Record) error {
 }
 
 func (p *loadPipe) loadFunction(r *rdb.Reader, source []byte) error {
-	if p.loader.extras.LoadFunction == nil {
+	if p.loader.addFunction == nil {
 		return r.Fail(errors.New("the file holds a function library, which this server cannot hold"))
 	}
 	result := make(chan error, 1)
-	p.onExecutor(func() { result <- p.loader.extras.LoadFunction(source) })
-	if err := <-result; err != nil {
-		return r.Fail(fmt.Errorf("function library: %w", err))
+	p.onExecutor(func() { result <- p.loader.addFunction(source) })
+	select {
+	case err := <-result:
+		if err != nil {
+			return r.Fail(fmt.Errorf("function library: %w", err))
+		}
+		return nil
+	case <-p.loader.engine.Done():
+		return engine.ErrStopped
 	}
-	return nil
 }
 
 func (p *loadPipe) takeKey(r *rdb.Reader, record *rdb.Record) error {
@@ -186,7 +194,7 @@ func (b *loadBatch) keep(data []byte) []byte {
 }
 
 // send hands the batch to the executor, and takes an empty one.
-func (p *loadPipe) send() error {
+func (p *loadPipe) send() (err error) {
 	full := p.batch
 	p.onExecutor(func() {
 		full.err = p.loader.insert(full)
@@ -194,13 +202,23 @@ func (p *loadPipe) send() error {
 		full.storage, full.keys, full.items = full.storage[:0], full.keys[:0], full.items[:0]
 		p.free <- full
 	})
-	p.batch = <-p.free
-	return p.batch.err
+	p.batch, err = p.takeFree()
+	return err
+}
+
+// takeFree returns an empty batch, and the outcome of its last use.
+func (p *loadPipe) takeFree() (*loadBatch, error) {
+	select {
+	case batch := <-p.free:
+		return batch, batch.err
+	case <-p.loader.engine.Done():
+		return nil, engine.ErrStopped
+	}
 }
 
 func (l *Loader) insert(b *loadBatch) error {
 	e := l.engine
-	db := e.Keyspace.DB(b.db)
+	db := l.db(b.db)
 	for i, key := range b.keys {
 		if i%prefetchKeys == 0 {
 			db.Prefetch(b.keys[i:min(i+prefetchKeys, len(b.keys))])

@@ -141,6 +141,9 @@ func (p *Producer) work(deadline time.Time, paused bool) (more bool) {
 		return false
 	}
 	s := p.stream
+	if len(p.waiting) > 0 {
+		s.awaited.Store(true)
+	}
 	abandoned := s.ctx.Err() != nil
 	if abandoned {
 		p.cursor.Abandon()

@@ -26,6 +26,8 @@ type Stream struct {
 	cancel      context.CancelCauseFunc
 	queue       queue
 	keysWritten atomic.Int64
+	// awaited means that another snapshot is waiting for this one to end.
+	awaited atomic.Bool
 
 	options   rdb.Options
 	aux       [][2]string
@@ -79,6 +81,13 @@ func (s *Stream) describe(databases []keyspace.DBSize) {
 		s.options.FieldExpiry = s.options.FieldExpiry || db.VolatileFields > 0
 	}
 }
+
+// HasFieldExpiry reports whether the file needs the format of Redis 7.4.
+func (s *Stream) HasFieldExpiry() bool { return s.options.FieldExpiry }
+
+// Pressed reports whether a slow consumer would keep others waiting: another
+// snapshot now, or writers soon. Any goroutine may call it.
+func (s *Stream) Pressed() bool { return s.awaited.Load() || s.queue.bytes.Load() > writeBacklog/2 }
 
 // AddAux adds a fact about the file. Call it before WriteTo.
 func (s *Stream) AddAux(name, value string) { s.aux = append(s.aux, [2]string{name, value}) }

@@ -21,7 +21,13 @@ func orEmpty(h *hash.Hash, err error) (*hash.Hash, error) {
 }
 
 func readOrEmpty(c *engine.Call) (*hash.Hash, error) {
-	return orEmpty(engine.Read[hash.Hash](c, c.Args[1]))
+	h, err := orEmpty(engine.Read[hash.Hash](c, c.Args[1]))
+	// On a replica, or while writes are paused, fields that are due are still there.
+	if c.Engine.Due(h.NextExpiry()) && !c.Client.Is(engine.Obeyed) {
+		h = h.Clone().(*hash.Hash)
+		h.RemoveExpired(c.Now(), h.Len())
+	}
+	return h, err
 }
 
 // reading makes a command of a function that cannot fail once it has its hash.

@@ -42,7 +42,7 @@ func (p *pattern) follow(c *engine.Call, element []byte) []byte {
 	}
 	if h, _ := engine.View[hash.Hash](entry); h != nil {
 		var scratch listpack.Scratch
-		if text, ok := h.Get(p.field, &scratch); ok {
+		if text, ok := h.Get(p.field, &scratch); ok && (!c.Engine.Due(h.Expiry(p.field)) || c.Client.Is(engine.Obeyed)) {
 			return keep(text)
 		}
 	}
