@@ -11,6 +11,10 @@ linters:
     - misspell
     - nolintlint
     - unconvert
+  exclusions:
+    presets:
+      # Close, Remove and printing. Where a Close matters, after a write, the code checks it.
+      - std-error-handling
   settings:
     depguard:
       # Imports point one way: see docs/architecture.md.
