@@ -16,6 +16,9 @@ linters:
       # Close, Remove and printing. Where a Close matters, after a write, the code checks it.
       - std-error-handling
   settings:
+    staticcheck:
+      # Beside the usual exceptions, ST1005: many errors are Redis's own sentences, or start with a method's name.
+      checks: [all, -ST1003, -ST1005, -ST1016, -ST1020, -ST1021, -ST1022, -QF1001, -QF1003, -QF1008]
     depguard:
       # Imports point one way: see docs/architecture.md.
       rules:

@@ -199,7 +199,7 @@ func (c *Client) enforceOutputLimit() {
 	} else if o.overSoftLimit == 0 {
 		o.overSoftLimit = e.clock.now
 	}
-	if limit.Hard > 0 && size >= limit.Hard || o.overSoftLimit > 0 && e.clock.now-o.overSoftLimit > int64(limit.SoftSeconds)*1000 {
+	if limit.Hard > 0 && size >= limit.Hard || o.overSoftLimit > 0 && e.clock.now-o.overSoftLimit > limit.SoftSeconds*1000 {
 		e.Logger.Warn("Client closed for overcoming of output buffer limits", "id", c.ID, "addr", c.Addr, "bytes", size)
 		e.Stats.OutputBufferDisconnections++
 		c.Close()

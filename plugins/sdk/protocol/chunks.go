@@ -32,7 +32,7 @@ func SendChunks(source io.Reader, send func(*Chunk) error) (readErr, sendErr err
 			n, err = source.Read(buffer[filled:])
 			filled += n
 		}
-		end := err == io.EOF //nolint:errorlint // a wrapped io.EOF is a failure
+		end := err == io.EOF // a wrapped io.EOF is a failure
 		if err != nil && !end {
 			return err, nil
 		}

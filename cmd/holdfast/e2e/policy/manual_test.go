@@ -68,7 +68,7 @@ func TestSimulationReportsFaults(t *testing.T) {
 	t.Parallel()
 	script := harness.WriteFile(t, t.TempDir(), "p.lua", "function should_save(state) return state.chnages > 1 end")
 	result := harness.Run(t, "policy", "test", script, "--duration", "10m", "--save", "")
-	wantText(t, result.Output(), "state has no field chnages; did you mean changes?", "100 changes in 300 seconds", "the policy failed")
+	wantText(t, result.Output(), "state has no field chnages; did you mean changes?", "100 changes in 300 seconds", "the policy failed") //nolint:misspell // the typo is the point
 	if result.Code != 1 {
 		t.Errorf("exit code %d", result.Code)
 	}
