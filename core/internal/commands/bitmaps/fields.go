@@ -127,7 +127,7 @@ func bitField(c *engine.Call) error {
 		return err
 	}
 	// Growing the string is a change even if every operation then fails.
-	changes := min(max(length-len(text), 0), 1)
+	grows, changes := length > len(text), 0
 	if length > 0 {
 		text = c.EditString(key, entry, length)
 	}
@@ -137,8 +137,8 @@ func bitField(c *engine.Call) error {
 			changes++
 		}
 	}
-	if changes > 0 {
-		c.ChangedBy(key, changes, engine.EventString, "setbit")
+	if changes > 0 || grows {
+		c.ChangedBy(key, max(changes, 1), engine.EventString, "setbit")
 	}
 	return nil
 }
