@@ -7,6 +7,7 @@ import (
 	"github.com/holdfast-kv/holdfast/core/internal/commands/catalog"
 	"github.com/holdfast-kv/holdfast/core/internal/commands/configure"
 	"github.com/holdfast-kv/holdfast/core/internal/commands/connection"
+	"github.com/holdfast-kv/holdfast/core/internal/commands/debugging"
 	"github.com/holdfast-kv/holdfast/core/internal/commands/geo"
 	"github.com/holdfast-kv/holdfast/core/internal/commands/hashes"
 	"github.com/holdfast-kv/holdfast/core/internal/commands/hyperloglogs"
@@ -15,12 +16,15 @@ import (
 	"github.com/holdfast-kv/holdfast/core/internal/commands/server"
 	"github.com/holdfast-kv/holdfast/core/internal/commands/sets"
 	"github.com/holdfast-kv/holdfast/core/internal/commands/sorting"
+	"github.com/holdfast-kv/holdfast/core/internal/commands/standalone"
 	"github.com/holdfast-kv/holdfast/core/internal/commands/streams"
 	"github.com/holdfast-kv/holdfast/core/internal/commands/strs"
 	"github.com/holdfast-kv/holdfast/core/internal/commands/zsets"
 	"github.com/holdfast-kv/holdfast/core/internal/engine"
 	"github.com/holdfast-kv/holdfast/core/internal/memory"
 	"github.com/holdfast-kv/holdfast/core/internal/pubsub"
+	"github.com/holdfast-kv/holdfast/core/internal/trace"
+	"github.com/holdfast-kv/holdfast/core/internal/tracking"
 )
 
 // commandFamilies need nothing but the engine.
@@ -42,6 +46,10 @@ var commandFamilies = []func(*engine.Engine){
 	hyperloglogs.Register,
 	memory.Register,
 	pubsub.Register,
+	tracking.Register,
+	trace.Register,
+	debugging.Register,
+	standalone.Register,
 }
 
 // attachFeatures adds all that needs more than the engine, or can fail.

@@ -55,12 +55,12 @@ var encodingRows = topic("Encodings",
 )
 
 var observationRows = topic("Observation and scripts",
-	row("slowlog-log-slower-than", unbuilt, integer(-1, maxLong), "10000", live, "Microseconds from which a command enters the slow log; -1 is never."),
-	row("slowlog-max-len", unbuilt, longCount, "128", live, "Entries kept in the slow log."),
-	row("latency-monitor-threshold", unbuilt, longCount, "0", live, "Milliseconds from which LATENCY records an event; 0 is never."),
-	row("latency-tracking", unbuilt, yesNo, "yes", live, "Keep a latency histogram for each command."),
-	row("latency-tracking-info-percentiles", unbuilt, percentiles, "50 99 99.9", live, "Percentiles shown in INFO latencystats."),
+	row("slowlog-log-slower-than", working, integer(-1, maxLong), "10000", live, "Microseconds from which a command enters the slow log; -1 is never."),
+	row("slowlog-max-len", working, longCount, "128", live, "Entries kept in the slow log."),
+	row("latency-monitor-threshold", working, longCount, "0", live, "Milliseconds from which LATENCY records an event; 0 is never."),
+	row("latency-tracking", working, yesNo, "yes", live, "Keep a latency histogram for each command."),
+	row("latency-tracking-info-percentiles", working, percentiles, "50 99 99.9", live, "Percentiles shown in INFO latencystats."),
 	row("notify-keyspace-events", working, keyspaceEvents, "", live|vital, "Classes of key events to publish."),
-	row("tracking-table-max-keys", unbuilt, longCount, "1000000", live, "Most keys remembered for CLIENT TRACKING; 0 is no limit."),
+	row("tracking-table-max-keys", working, longCount, "1000000", live, "Most keys remembered for CLIENT TRACKING; 0 is no limit."),
 	row("busy-reply-threshold lua-time-limit", working, longCount, "5000", live, "Milliseconds that a script runs before other clients get -BUSY."),
 )

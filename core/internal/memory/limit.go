@@ -82,6 +82,7 @@ func patience(tenacity int) time.Duration {
 func (l *limiter) evict(patience time.Duration) bool {
 	const keysPerClockReading = 16
 	e, started := l.engine, time.Now()
+	defer e.EndTiming("eviction-cycle", started)
 	for count := 1; l.over(); count++ {
 		db, key, found := l.picker.pick()
 		if !found {

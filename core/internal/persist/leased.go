@@ -77,11 +77,16 @@ func (l *leasedLog) Append(batch []byte, mustSync bool) {
 }
 
 func (l *leasedLog) write(commands []byte, mustSync bool) {
+	e := l.manager.engine
+	started := e.StartTiming()
 	err := l.appender.Append(commands, time.Now())
+	e.EndTiming("aof-write", started)
 	if err == nil && (mustSync || l.manager.fsyncMode() == "always") {
+		started = e.StartTiming()
 		if err = l.appender.Sync(); err == nil {
 			l.durable = l.appended
 		}
+		e.EndTiming("aof-fsync-always", started)
 	}
 	switch {
 	case errors.Is(err, aof.ErrSyncFailed):

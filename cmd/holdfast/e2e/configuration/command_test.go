@@ -46,7 +46,8 @@ var sinceOracle = map[string]string{
 	"blmove flags": "[write denyoom blocking]", "brpoplpush flags": "[write denyoom blocking]",
 	"blpop flags": "[write blocking]", "brpop flags": "[write blocking]",
 	"bzpopmin flags": "[write blocking fast]", "bzpopmax flags": "[write blocking fast]",
-	"wait flags":  "[]",
+	"wait flags":          "[]",
+	"cluster|slots flags": "[loading stale]", "cluster|shards flags": "[loading stale]",
 	"zrank arity": "-3", "zrevrank arity": "-3", "command|getkeys arity": "-3", "command|getkeysandflags arity": "-3",
 	"sinterstore specs": "[OW update] [type index spec [index 1]] [type range spec [lastkey 0 keystep 1 limit 0]] " +
 		"[RO access] [type index spec [index 2]] [type range spec [lastkey -1 keystep 1 limit 0]]",

@@ -8,16 +8,18 @@ import (
 	"github.com/holdfast-kv/holdfast/core/internal/engine"
 )
 
-// Register adds INFO and TIME.
+// Register adds INFO, TIME, MEMORY and LOLWUT.
 func Register(e *engine.Engine) {
 	e.Register("server",
 		&engine.Command{Name: "info", Arity: -1, Flags: engine.Loading | engine.Stale, Categories: engine.CatDangerous, Since: "1.0.0", Run: info,
 			Summary: "Reports the server's state and counters, by section."},
 		&engine.Command{Name: "time", Arity: 1, Flags: engine.Loading | engine.Stale | engine.Fast, Since: "2.6.0", Run: currentTime,
 			Summary: "Gives the server's clock, in seconds and microseconds."},
+		&engine.Command{Name: "lolwut", Arity: -1, Flags: engine.ReadOnly | engine.Fast, Since: "5.0.0", Run: lolwut,
+			Summary: "Draws a picture, and gives the version."},
 	)
 	addInfo(e)
-	addMemoryInfo(e)
+	addMemory(e)
 	addDebug(e)
 }
 
