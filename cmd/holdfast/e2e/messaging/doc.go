@@ -1,0 +1,3 @@
+// Package messaging tests what the server sends unasked: Pub/Sub messages,
+// keyspace events and invalidations.
+package messaging
