@@ -60,6 +60,11 @@ func runServer(p *process) error {
 		backups.close()
 		return err
 	}
+	stopMonitor, err := startMonitor(p, server, backups.service, plugins.Registry)
+	if err != nil {
+		backups.close()
+		return errors.Join(err, server.Close())
+	}
 	stopPolicy := policy.start(backups.service.Alert)
 	go shutDownOnSignals(p, server, signals)
 
@@ -69,6 +74,7 @@ func runServer(p *process) error {
 	// While the ports and locks are still held, so that whoever waits for the
 	// server's end also waits for the last writes to be shipped.
 	backups.close()
+	stopMonitor()
 	if err = errors.Join(err, server.Close()); err == nil {
 		p.log.Warn("Holdfast is now ready to exit, bye bye...")
 	}

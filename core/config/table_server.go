@@ -9,7 +9,7 @@ var networkRows = topic("Network",
 	row("tcp-backlog", noEffect, count, "511", fixed, "Length of the accept queue. The system's maximum is used."),
 	row("tcp-keepalive", working, count, "300", live, "Seconds of silence before a connection is probed; 0 turns probes off."),
 	row("timeout", working, count, "0", live, "Seconds after which an idle client is dropped; 0 is never."),
-	row("http-listen", unbuilt, listenAddress, "", fixed|protected|vital, "Address of the read-only status page, metrics and health checks."),
+	row("http-listen", working, listenAddress, "", fixed|protected|vital, "Address of the read-only status page, metrics and health checks."),
 )
 
 var processRows = topic("Process and log",

@@ -107,7 +107,10 @@ func (m *Manager) loadStoredOr(strategy sdk.Strategy, ifNothing error) (loaded s
 		}
 	}
 	if err == nil {
-		m.savedChanges = m.engine.Changes
+		m.savedChanges, m.savedAsOf = m.engine.Changes, time.Now()
+		if keepsLog && loaded.Found {
+			m.savedAsOf = time.Time{}
+		}
 		m.OnLoad(true)
 	}
 	return loaded, err

@@ -49,7 +49,10 @@ type Manager struct {
 	// savedChanges is the engine's count of changes that the last save covered.
 	savedChanges int64
 	lastSave     time.Time
-	baseSize     int64
+	// savedAsOf is as in [Exposure].
+	savedAsOf time.Time
+	syncs     syncClock
+	baseSize  int64
 	// slowSyncs counts the background syncs that took over twice their period.
 	slowSyncs int64
 	// saveAfterFlush is set between FLUSHALL and the end of its round.
@@ -89,7 +92,7 @@ func New(e *engine.Engine, snapshots *snapshot.Producer, launch Launcher, fs dis
 	m := &Manager{
 		engine: e, snapshots: snapshots, launch: launch, fs: fs, locks: locks{}, runID: rand.Text(),
 		OnSaveInstant: func() {}, OnLoad: func(bool) {},
-		mailbox: make(chan func(), 16), lastSave: time.Now(),
+		mailbox: make(chan func(), 16), lastSave: time.Now(), syncs: syncClock{asOf: time.Now()},
 		saves: history{duration: -1}, rewrites: history{duration: -1},
 	}
 	e.Hooks.Tick = append(e.Hooks.Tick, m.tick)
@@ -124,6 +127,7 @@ func (m *Manager) savesWanted() bool {
 func (m *Manager) tick() {
 	if m.journal != nil {
 		m.journal.tick()
+		m.timeSyncs()
 	}
 	switch {
 	case m.job != nil:

@@ -51,6 +51,7 @@ func (m *Manager) startSave() *job {
 		switch logger := m.engine.Logger; {
 		case j.err == nil:
 			keys, m.savedChanges, m.lastSave = stream.Keys, stream.Changes, time.Now()
+			m.savedAsOf = stream.Time
 			logger.Info("DB saved on disk", "keys", keys, "took", time.Since(j.started).Round(time.Millisecond))
 		case j.cancelled:
 			logger.Info("Background saving cancelled")
