@@ -1,7 +1,7 @@
 package trace
 
 import (
-	"io"
+	"fmt"
 	"log/slog"
 	"math"
 	"testing"
@@ -37,16 +37,22 @@ func TestPercentiles(t *testing.T) {
 }
 
 func BenchmarkHooksOfAQuickCommand(b *testing.B) {
-	e, err := engine.NewEngine(config.Default(), slog.New(slog.NewTextHandler(io.Discard, nil)))
-	if err != nil {
-		b.Fatal(err)
-	}
-	defer e.Close()
-	Register(e)
-	c := &engine.Call{Command: e.Commands()[0], Duration: 300}
-	for b.Loop() {
-		for _, hook := range e.Hooks.AfterCommand {
-			hook(c)
-		}
+	for _, counting := range []bool{true, false} {
+		b.Run(fmt.Sprint("latency-tracking=", counting), func(b *testing.B) {
+			cfg := config.Default()
+			cfg.LatencyTracking = counting
+			e, err := engine.NewEngine(cfg, slog.New(slog.DiscardHandler))
+			if err != nil {
+				b.Fatal(err)
+			}
+			defer e.Close()
+			Register(e)
+			c := &engine.Call{Command: e.Commands()[0], Duration: 300}
+			for b.Loop() {
+				for _, hook := range e.Hooks.AfterCommand {
+					hook(c)
+				}
+			}
+		})
 	}
 }

@@ -121,3 +121,18 @@ func TestMessagesStayOutOfTheLog(t *testing.T) {
 		t.Errorf("the log has %s", strconv.Quote(log))
 	}
 }
+
+func TestMessagesReachReplicas(t *testing.T) {
+	primary := harness.Start(t, "--repl-diskless-sync-delay", "0")
+	replica := harness.Start(t, "--replicaof", "127.0.0.1", strconv.Itoa(primary.Port), "--enable-debug-command", "yes")
+	client, listener, reader := primary.Client(), replica.Client(), replica.Client()
+	reader.WaitInfo("master_link_status", "up")
+	reader.WantError("READONLY", "DEBUG", "POPULATE", "1")
+	listener.Must("SUBSCRIBE", "x")
+	listener.Must("SSUBSCRIBE", "x")
+	client.Want("0", "PUBLISH", "x", "plain")
+	client.Must("EVAL", "redis.call('SET', 'k', 'v') redis.call('SPUBLISH', 'x', 'scripted')", "0")
+	wantNext(t, listener, "[message x plain]")
+	wantNext(t, listener, "[smessage x scripted]")
+	reader.Want("v", "GET", "k")
+}
