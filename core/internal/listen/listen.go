@@ -90,9 +90,9 @@ func (l *Listeners) reconfigure(old *config.Config) error {
 		l.engine.Logger.Warn("Could not return to the old address", "error", err)
 	}
 	if cfg.Port != old.Port {
-		return errors.New("Unable to listen on this port. Check server logs.")
+		return &config.SetError{Name: "port", Cause: errors.New("Unable to listen on this port. Check server logs.")}
 	}
-	return errors.New("Failed to bind to specified addresses.")
+	return &config.SetError{Name: "bind", Cause: errors.New("Failed to bind to specified addresses.")}
 }
 
 func (l *Listeners) openTCP(cfg *config.Config) (err error) {

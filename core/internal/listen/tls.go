@@ -83,7 +83,7 @@ func (l *Listeners) reconfigureTLS(old *config.Config) error {
 	if err := l.openTLS(old); err != nil {
 		logger.Warn("Could not return to the old TLS address", "error", err)
 	}
-	return errors.New("Unable to listen on this port. Check server logs.") //nolint:staticcheck,revive // Redis's text
+	return &config.SetError{Name: "tls-port", Cause: errors.New("Unable to listen on this port. Check server logs.")} //nolint:staticcheck,revive // Redis's text
 }
 
 // tlsListener leaves the handshake to a connection's first read, so that one which
