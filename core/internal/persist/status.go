@@ -96,12 +96,20 @@ func (m *Manager) info(info *engine.Info) {
 
 func (m *Manager) loadingInfo(info *engine.Info) {
 	total, read := m.loading.total.Load(), m.loading.read.Load()
-	remaining := time.Since(m.loading.started).Seconds() * float64(max(total-read, 0)) / float64(read+1)
 	info.Add("loading_start_time", m.loading.started.Unix())
 	info.Add("loading_total_bytes", total)
 	info.Add("loading_loaded_bytes", read)
 	info.Add("loading_loaded_perc", 100*float64(read)/float64(max(total, read, 1)))
-	info.Add("loading_eta_seconds", int64(remaining))
+	info.Add("loading_eta_seconds", secondsLeft(time.Since(m.loading.started), read, total))
+}
+
+// secondsLeft estimates the rest of a load. Clients such as ioredis sleep for that
+// long, so it says 1 until there is a rate to go by.
+func secondsLeft(elapsed time.Duration, read, total int64) int64 {
+	if elapsed < time.Second || read == 0 {
+		return 1
+	}
+	return int64(elapsed.Seconds() * float64(max(total-read, 0)) / float64(read))
 }
 
 func (m *Manager) runningFor(running bool) int64 {
