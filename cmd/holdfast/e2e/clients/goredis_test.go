@@ -139,7 +139,7 @@ var families = map[string]func(context.Context, session){
 	"administration": func(ctx context.Context, s session) {
 		gives(s, s.ConfigGet(ctx, "stream-node-max-entries"), "map[stream-node-max-entries:100]")
 		client, commands, info := must(s, s.ClientInfo(ctx)), must(s, s.Command(ctx)), must(s, s.InfoMap(ctx))
-		if client.Name != "app" || client.Resp != s.Options().Protocol || commands["get"].Arity != 2 || info["Replication"]["role"] != "master" {
+		if client.Name != "app" || client.Resp != s.Options().Protocol || commands["get"].Arity != 2 || info["Server"]["redis_mode"] != "standalone" {
 			s.t.Errorf("client %+v, GET %+v, INFO %v", client, commands["get"], info)
 		}
 	},
