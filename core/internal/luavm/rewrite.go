@@ -14,7 +14,11 @@ import (
 const maxSyntaxDepth = 1000
 
 // rewriter changes a syntax tree so that gopher-lua gives it Lua 5.1's meaning.
-type rewriter struct{ depth int }
+type rewriter struct {
+	depth int
+	// closures and breaks count those met so far.
+	closures, breaks int
+}
 
 func (r *rewriter) descend(node ast.PositionHolder) {
 	if r.depth++; r.depth > maxSyntaxDepth {
@@ -58,10 +62,17 @@ func (r *rewriter) statement(statement ast.Stmt) ast.Stmt {
 		r.block(s.Stmts)
 	case *ast.WhileStmt:
 		r.visit(&s.Condition)
-		r.block(s.Stmts)
+		if _, endless := s.Condition.(*ast.TrueExpr); !endless && startsWithJump(s.Condition) {
+			s.Condition = callOperator(s, opValues, s.Condition)
+		}
+		s.Stmts = r.loopBody(s, s.Stmts)
 	case *ast.RepeatStmt:
 		r.visit(&s.Condition)
-		r.block(s.Stmts)
+		s.Stmts = r.loopBody(s, s.Stmts)
+	case *ast.BreakStmt:
+		r.breaks++
+	case *ast.GotoStmt, *ast.LabelStmt:
+		panic(fmt.Sprintf("%d: Lua 5.1 has no goto", s.Line()))
 	case *ast.IfStmt:
 		r.visit(&s.Condition)
 		r.block(s.Then)
@@ -69,15 +80,16 @@ func (r *rewriter) statement(statement ast.Stmt) ast.Stmt {
 	case *ast.NumberForStmt:
 		r.visit(&s.Init, &s.Limit, &s.Step)
 		s.Init, s.Limit, s.Step = loopBound(s.Init, "initial value"), loopBound(s.Limit, "limit"), loopBound(s.Step, "step")
-		r.block(s.Stmts)
+		s.Stmts = r.loopBody(s, s.Stmts)
 	case *ast.GenericForStmt:
 		r.list(s.Exprs)
 		// The compiler leaves old values where the state and control are left out.
 		if len(s.Exprs) > 1 || !isOpenEnded(s.Exprs[0]) {
 			s.Exprs = []ast.Expr{callOperator(s, opValues, s.Exprs...)}
 		}
-		r.block(s.Stmts)
+		s.Stmts = r.loopBody(s, s.Stmts)
 	case *ast.FuncDefStmt:
+		r.closures++
 		r.visit(&s.Name.Func, &s.Name.Receiver)
 		r.block(s.Func.Stmts)
 	case *ast.ReturnStmt:
@@ -142,6 +154,7 @@ func (r *rewriter) expression(expression ast.Expr) ast.Expr {
 	case *ast.UnaryNotOpExpr:
 		r.visit(&e.Expr)
 	case *ast.FunctionExpr:
+		r.closures++
 		r.block(e.Stmts)
 	}
 	return expression
@@ -173,22 +186,16 @@ func single(e ast.Expr) ast.Expr {
 	return e
 }
 
-// loopBound lets a string be a bound, as in "for i = 1, ARGV[1]".
-func loopBound(e ast.Expr, role string) ast.Expr {
-	if _, literal := e.(*ast.NumberExpr); literal || e == nil {
-		return e
-	}
-	return single(callOperator(e, opBound, e, at(e, &ast.StringExpr{Value: role})))
-}
-
 // assignThroughTemporaries evaluates all before it assigns anything. The compiler
 // uses a variable as scratch space for its own new value, which breaks "a, b = b, a".
 func assignThroughTemporaries(s *ast.AssignStmt) ast.Stmt {
 	if len(s.Lhs) == 1 && len(s.Rhs) == 1 {
-		_, toVariable := s.Lhs[0].(*ast.IdentExpr)
-		_, logical := s.Rhs[0].(*ast.LogicalOpExpr)
-		_, call := s.Rhs[0].(*ast.FuncCallExpr)
-		if !toVariable || !logical && !call {
+		if _, toVariable := s.Lhs[0].(*ast.IdentExpr); !toVariable {
+			return s
+		}
+		switch s.Rhs[0].(type) {
+		case *ast.LogicalOpExpr, *ast.FuncCallExpr, *ast.Comma3Expr:
+		default:
 			return s
 		}
 	}
