@@ -61,11 +61,11 @@ func (r *rewriter) statement(statement ast.Stmt) ast.Stmt {
 	case *ast.DoBlockStmt:
 		r.block(s.Stmts)
 	case *ast.WhileStmt:
-		r.visit(&s.Condition)
-		if _, endless := s.Condition.(*ast.TrueExpr); !endless && startsWithJump(s.Condition) {
-			s.Condition = callOperator(s, opValues, s.Condition)
-		}
-		s.Stmts = r.loopBody(s, s.Stmts)
+		// The condition moves behind the start that loopBody adds.
+		leave := at(s.Condition, &ast.IfStmt{
+			Condition: at(s.Condition, &ast.UnaryNotOpExpr{Expr: s.Condition}), Then: []ast.Stmt{at(s, &ast.BreakStmt{})},
+		})
+		s.Condition, s.Stmts = at(s, &ast.TrueExpr{}), r.loopBody(s, append([]ast.Stmt{leave}, s.Stmts...))
 	case *ast.RepeatStmt:
 		r.visit(&s.Condition)
 		s.Stmts = r.loopBody(s, s.Stmts)

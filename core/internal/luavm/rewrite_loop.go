@@ -19,19 +19,6 @@ func (r *rewriter) loopBody(loop ast.Stmt, body []ast.Stmt) []ast.Stmt {
 	return append(start, body...)
 }
 
-// startsWithJump reports whether the compiler may decide the start of a condition
-// without a test.
-func startsWithJump(condition ast.Expr) bool {
-	switch e := condition.(type) {
-	case *ast.LogicalOpExpr:
-		return startsWithJump(e.Lhs)
-	case *ast.UnaryNotOpExpr:
-		return startsWithJump(e.Expr)
-	}
-	_, constant := condition.(ast.ConstExpr)
-	return constant
-}
-
 // loopBound lets a string be a bound, as in "for i = 1, ARGV[1]".
 func loopBound(e ast.Expr, role string) ast.Expr {
 	if _, literal := e.(*ast.NumberExpr); literal || e == nil {
