@@ -75,7 +75,7 @@ func TestRandomProgramsRunAsInRedis(t *testing.T) {
 	}()
 	random, failures := rand.New(rand.NewPCG(1, 1)), 0
 	for i := 0; i < *programs && failures < 8; i++ {
-		body := expand(random, "$B $B", 2+4*i / *programs)
+		body := expand(random, "$B $B", 2 + 4*i / *programs)
 		request := []string{"EVAL", prologue + body + " note(a, b, c, t.x, t[1], later()) return out", "0"}
 		if got, want := harness.Text(ours.Do(request...)), harness.Text(theirs.Do(request...)); got != want {
 			t.Errorf("%s\n got %s\nwant %s", body, got, want)

@@ -125,8 +125,10 @@ func (h *host) mayWrite(client *engine.Client, cmd *engine.Command, args [][]byt
 // supervise lets other clients in once the script has run too long.
 func (h *host) supervise(elapsed time.Duration) error {
 	e, r := h.engine, h.running
-	threshold := e.Config.BusyReplyThreshold
-	if r.elapsed = elapsed; threshold == 0 || elapsed.Milliseconds() < threshold || e.Loading {
+	// Going by the check before lets a short script finish after one long stall,
+	// instead of failing all the commands that arrived meanwhile.
+	threshold, before := e.Config.BusyReplyThreshold, r.elapsed
+	if r.elapsed = elapsed; threshold == 0 || before.Milliseconds() < threshold || e.Loading {
 		return nil
 	}
 	if !r.busy {

@@ -82,7 +82,7 @@ func (w *replyWriter) tagged(table *lua.LTable, depth int) bool {
 			w.fail(strings.Trim(string(text), "\r\n"))
 		}
 	} else if text, ok := table.RawGetString("ok").(lua.LString); ok {
-		w.Status(oneLine.Replace(string(text)))
+		w.Status(string(text))
 	} else if double, ok := table.RawGetString("double").(lua.LNumber); ok {
 		w.Double(float64(double))
 	} else if digits, ok := table.RawGetString("big_number").(lua.LString); ok {
