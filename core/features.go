@@ -13,6 +13,7 @@ import (
 	"github.com/holdfast-kv/holdfast/core/internal/commands/hyperloglogs"
 	"github.com/holdfast-kv/holdfast/core/internal/commands/keys"
 	"github.com/holdfast-kv/holdfast/core/internal/commands/lists"
+	"github.com/holdfast-kv/holdfast/core/internal/commands/scripting"
 	"github.com/holdfast-kv/holdfast/core/internal/commands/server"
 	"github.com/holdfast-kv/holdfast/core/internal/commands/sets"
 	"github.com/holdfast-kv/holdfast/core/internal/commands/sorting"
@@ -56,6 +57,7 @@ var commandFamilies = []func(*engine.Engine){
 func (s *Server) attachFeatures() error {
 	e := s.engine
 	s.registerShutdown()
+	scripting.Attach(e, &s.snapshots.Extras)
 	s.attachBackups()
 	if err := s.attachReplication(); err != nil {
 		return err

@@ -12,7 +12,6 @@ import (
 	"sync/atomic"
 
 	"github.com/holdfast-kv/holdfast/core/config"
-	"github.com/holdfast-kv/holdfast/core/internal/commands/scripting"
 	"github.com/holdfast-kv/holdfast/core/internal/engine"
 	"github.com/holdfast-kv/holdfast/core/internal/listen"
 	"github.com/holdfast-kv/holdfast/core/internal/persist"
@@ -102,7 +101,6 @@ func New(options Options) (*Server, error) {
 	for _, register := range commandFamilies {
 		register(e)
 	}
-	scripting.Attach(e, &s.snapshots.Extras)
 	s.persist = persist.New(e, s.snapshots, func(ctx context.Context, cfg *config.Config, name string) (persist.Plugin, error) {
 		return options.StartStrategy(ctx, cfg, name)
 	}, options.FS)
