@@ -22,7 +22,10 @@ var stampAndPort = regexp.MustCompile(`^\d+\.\d{6} |:\d+\]`)
 func monitored(server *harness.Server, commands ...[]string) (lines []string) {
 	monitor, client := server.Client(), server.Client()
 	monitor.Want("OK", "MONITOR")
-	client.Pipeline(append(commands, []string{"ECHO", "end"})...)
+	// One at a time, because Redis 7.2 leaves a failed AUTH in a pipeline unanswered.
+	for _, command := range append(commands, []string{"ECHO", "end"}) {
+		client.Do(command...)
+	}
 	for line := monitor.Receive().Text; !strings.HasSuffix(line, `"end"`); line = monitor.Receive().Text {
 		lines = append(lines, stampAndPort.ReplaceAllString(line, ""))
 	}
