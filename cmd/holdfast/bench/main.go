@@ -35,6 +35,7 @@ var scenarios = []scenario{
 	{"replay", measureReplay},
 	{"snapshot", measureSnapshot},
 	{"collection", measureCollectionStall},
+	{"fullsync", measureFullSync},
 	{"idle", measureIdle},
 }
 

@@ -166,7 +166,8 @@ func (a *attempt) greet() error {
 	if err != nil {
 		return err
 	}
-	if line[0] != '+' && !strings.HasPrefix(line, "-NOAUTH") && !strings.HasPrefix(line, "-NOPERM") {
+	// A primary whose disk is failing needs a replica most of all.
+	if code, _, _ := strings.Cut(line, " "); line[0] != '+' && code != "-NOAUTH" && code != "-NOPERM" && code != "-MISCONF" {
 		return unexpected("PING", line)
 	}
 	if err := a.authenticate(); err != nil {
