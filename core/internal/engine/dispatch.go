@@ -121,9 +121,6 @@ func (e *Engine) reject(c *Call, err error) {
 	if c.Command != nil {
 		c.Command.Stats.Rejected++
 	}
-	if client.Is(Primary) {
-		e.Logger.Warn("A command from the primary was refused, so this replica's data may differ", "error", err)
-	}
 	if c.Command != nil && c.Command.FullName == "exec" {
 		client.discardTransaction()
 		err = Error("EXECABORT Transaction discarded because of: " + withoutGenericCode(err))
