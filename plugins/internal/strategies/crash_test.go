@@ -398,6 +398,7 @@ func (c scenario) killThenCutPower(fresh maker, seeds uint64, cases *int) error 
 }
 
 func TestPowerCutAtEveryStep(t *testing.T) {
+	t.Parallel()
 	cases := 0
 	for _, c := range scenarios {
 		if err := c.cutPower(c.begin(t, ""), *crashSeeds, &cases); err != nil {
@@ -408,6 +409,7 @@ func TestPowerCutAtEveryStep(t *testing.T) {
 }
 
 func TestKillAtEveryStepAndThenAPowerCut(t *testing.T) {
+	t.Parallel()
 	cases := 0
 	for _, c := range scenarios {
 		if err := c.killThenCutPower(c.begin(t, ""), (*crashSeeds+2)/3, &cases); err != nil {
@@ -418,6 +420,7 @@ func TestKillAtEveryStepAndThenAPowerCut(t *testing.T) {
 }
 
 func TestDiskErrorsAtEveryStep(t *testing.T) {
+	t.Parallel()
 	for _, c := range scenarios {
 		fresh := c.begin(t, "")
 		err := c.eachStep(fresh, func(n int) error {
@@ -461,6 +464,7 @@ func (c scenario) failDisk(fresh maker, n, count int, cause error) error {
 }
 
 func TestRemovingAnyOneSyncIsCaught(t *testing.T) {
+	t.Parallel()
 	users := syncUsers(t, scenarios)
 	for _, site := range slices.Sorted(maps.Keys(users)) {
 		requireSync(t, site, users[site])

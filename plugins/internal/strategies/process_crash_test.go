@@ -1,8 +1,10 @@
 package strategies_test
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -24,14 +26,12 @@ func (p *process) requests() error {
 		func() error {
 			return p.write(item(0, unfinished), item(1, strings.Repeat("\x00", 1100)+unfinished), item(2, "a"))
 		},
-		p.sync,
+		p.notePromises,
 		p.command("INCR filler"),
 		func() error { return p.write(item(0, "b"), item(1, strings.Repeat("c", 1600))) },
 		func() error { return p.write(item(0, unfinished), item(1, "d")) },
 	)
 }
-
-func (p *process) sync() error { return p.notePromises() }
 
 func appending(p *process) error { return steps(p.requests, p.requests) }
 
@@ -97,6 +97,7 @@ func realScenarios() (all []scenario) {
 			{name: "hybrid to aof", strategy: "aof", startAs: "hybrid", prepare: log, script: changingTheBase},
 			{name: "appendonly yes", strategy: "hybrid", startAs: "rdb", prepare: dump, script: turningTheLogOn},
 			{name: "appendonly no and yes", strategy: "hybrid", prepare: log, script: turningTheLogOffAndOn},
+			{name: "full sync", strategy: "hybrid", prepare: log, script: syncingInFull},
 			{name: "upgrade", strategy: "hybrid", prepare: oldSingleFile, script: (*process).requests},
 		} {
 			// Durable keys need a log at all times.
@@ -110,12 +111,10 @@ func realScenarios() (all []scenario) {
 		scenario{name: "save", strategy: "rdb", fsync: "everysec", prepare: dump, script: saving},
 		scenario{name: "reload", strategy: "hybrid", fsync: "always", prepare: log, script: reloading},
 		scenario{name: "no seals, no fsync", strategy: "aof", fsync: "no", unsealed: true, script: rewritingUnderWrites})
-	for i := range all {
-		c := &all[i]
-		if c.startAs == "" {
-			c.startAs = c.strategy
-		}
+	for i, c := range all {
+		c.startAs = cmp.Or(c.startAs, c.strategy)
 		c.work = func(s *server, _ string) error { return runScript(s, c.startAs, c.script) }
+		all[i] = c
 	}
 	return all
 }
@@ -132,25 +131,31 @@ func visitReal(s *server, strategy, item string, afterStart func() error) error 
 	return errors.Join(err, p.end())
 }
 
-func eachRealScenario(t *testing.T, try func(c scenario, fresh maker, cases *int) error) {
+// besidesDurable spares a normal run the scenarios that fail as always does.
+func besidesDurable() []scenario {
+	return slices.DeleteFunc(realScenarios(), func(c scenario) bool { return c.fsync == durableKeys && *realSeeds == 1 })
+}
+
+func eachOf(t *testing.T, scenarios []scenario, try func(c scenario, fresh maker, cases *int) error) {
 	var total atomic.Int64
-	t.Cleanup(func() { t.Logf("%d cases", total.Load()) })
-	for _, c := range realScenarios() {
+	t.Cleanup(func() { t.Logf("%d cases in all", total.Load()) })
+	for _, c := range scenarios {
 		t.Run(c.name, func(t *testing.T) {
 			t.Parallel()
 			cases := 0
 			must(t, try(c, c.begin(t, ""), &cases))
+			t.Logf("%d cases", cases)
 			total.Add(int64(cases))
 		})
 	}
 }
 
 func TestRealServerPowerCutAtEveryStep(t *testing.T) {
-	eachRealScenario(t, func(c scenario, fresh maker, cases *int) error { return c.cutPower(fresh, *realSeeds, cases) })
+	eachOf(t, realScenarios(), func(c scenario, fresh maker, cases *int) error { return c.cutPower(fresh, *realSeeds, cases) })
 }
 
 func TestRealServerKillAtEveryStepAndThenAPowerCut(t *testing.T) {
-	eachRealScenario(t, func(c scenario, fresh maker, cases *int) error {
+	eachOf(t, besidesDurable(), func(c scenario, fresh maker, cases *int) error {
 		return c.killThenCutPower(fresh, (*realSeeds+9)/10, cases)
 	})
 }
@@ -158,6 +163,7 @@ func TestRealServerKillAtEveryStepAndThenAPowerCut(t *testing.T) {
 // Some syncs matter only after rare chains of crashes, which the stand-in finds
 // far sooner. The real server must reach no sync that has escaped that search.
 func TestRealServerWithoutASyncIsCaught(t *testing.T) {
+	t.Parallel()
 	searched := syncUsers(t, scenarios)
 	for site, users := range syncUsers(t, realScenarios()) {
 		file, _, _ := strings.Cut(site, ":")
@@ -168,7 +174,7 @@ func TestRealServerWithoutASyncIsCaught(t *testing.T) {
 }
 
 func TestRealServerDiskErrorsAtEveryStep(t *testing.T) {
-	eachRealScenario(t, func(c scenario, fresh maker, cases *int) error {
+	eachOf(t, besidesDurable(), func(c scenario, fresh maker, cases *int) error {
 		// Most of a case is the server's pause before it tries again.
 		var running sync.WaitGroup
 		room, failures := make(chan struct{}, 16), make(chan error, 1)
@@ -210,7 +216,7 @@ func (c scenario) failRealDisk(fresh maker, n, count int, cause error) error {
 	if reported != nil && (errors.Is(reported, errPromiseBroken) || !strings.Contains(reported.Error()+s.logs.String(), cause.Error())) {
 		return fmt.Errorf("it was reported as: %w", reported)
 	}
-	return c.recovers(s, fsys.AfterPowerCut(uint64(n), c.order()))
+	return c.starts(s, fsys.AfterPowerCut(uint64(n), c.order()))
 }
 
 // resume checks the service while the disk may be failing, and after it is mended.

@@ -192,3 +192,45 @@ func TestTheNextProcessDoesNotTrustAFailedSync(t *testing.T) {
 	must(t, steps(starting(s, "hybrid"), traffic(s), s.sync))
 	must(t, s.successor(fsys.AfterPowerCut(0, disktest.AnyOrder)).start("hybrid"))
 }
+
+func TestEverysecSyncsByItself(t *testing.T) {
+	t.Parallel()
+	s, fsys := freshServer("everysec")
+	p := launched(t, s, "hybrid")
+	must(t, steps(p.requests, p.command("WAITAOF 1 0 0")))
+	p.acknowledge()
+	for seed := range uint64(20) {
+		must(t, scenario{strategy: "hybrid", script: appending}.starts(s, fsys.AfterPowerCut(seed, disktest.AnyOrder)))
+	}
+}
+
+func TestTransactionCutShortByShutdownIsNeitherAnsweredNorLogged(t *testing.T) {
+	s, fsys := freshServer("always")
+	p := launched(t, s, "hybrid")
+	p.want(t, "OK", "CONFIG SET busy-reply-threshold 1")
+	transaction := []string{"MULTI", "RPUSH history x", `EVAL "while true do end" 0`, "EXEC"}
+	writer, replies := p.another(t), make(chan []string, 1)
+	go func() { replies <- writer.pipeline(transaction...) }()
+	must(t, until(func() (bool, error) { return p.command("PING")() != nil, nil }))
+	must(t, p.shutDown())
+	if got := <-replies; len(got) == len(transaction) {
+		t.Errorf("got %q", got)
+	}
+	launched(t, s.successor(fsys), "hybrid")
+}
+
+func TestSlowScriptDoesNotHideTheFailureOfAnEarlierWrite(t *testing.T) {
+	s, fsys := freshServer("always")
+	p := launched(t, s, "hybrid")
+	p.want(t, "OK", "CONFIG SET busy-reply-threshold 1")
+	fsys.FailAt(1, forGood, syscall.ENOSPC)
+	writer, replies := p.another(t), make(chan []string, 1)
+	go func() { replies <- writer.pipeline("SET k v", `EVAL "while true do end" 0`) }()
+	must(t, until(func() (bool, error) {
+		p.pipeline("SCRIPT KILL")
+		return len(replies) > 0 && p.command("GET other")() == nil, nil
+	}))
+	if got := <-replies; len(got) > 0 && !strings.HasPrefix(got[0], "MISCONF") {
+		t.Errorf("got %q", got)
+	}
+}

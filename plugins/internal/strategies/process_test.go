@@ -56,8 +56,8 @@ func (plugin) Close() error             { return nil }
 type unlockedDump struct{ sdk.Strategy }
 
 func (u unlockedDump) Open(ctx context.Context, settings sdk.Settings) (sdk.Traits, error) {
-	_, err := u.Strategy.Open(ctx, settings)
-	return sdk.Traits{}, err
+	traits, err := u.Strategy.Open(ctx, settings)
+	return sdk.Traits{Volatile: traits.Volatile}, err
 }
 
 type unlockedLog struct {
@@ -116,6 +116,7 @@ func startProcess(s *server, strategy string, adjust func(*config.Config)) (*pro
 	cfg.AppendOnly, cfg.AOFUseRDBPreamble, cfg.AppendFsync = strategy != "rdb", strategy != "aof", s.fsync
 	cfg.AOFChecksums, cfg.AOFTimestampEnabled = s.settings.Checksums, true
 	cfg.Hz, cfg.Databases, cfg.EnableDebugCommand = 50, 2, "yes"
+	cfg.ReplDisklessLoad = "swapdb" // or a replica's scratch file would be on the real disk
 	if adjust != nil {
 		adjust(cfg)
 	}
