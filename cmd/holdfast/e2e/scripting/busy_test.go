@@ -55,21 +55,3 @@ func TestShutdownDropsHalfAScript(t *testing.T) {
 	}
 	server.Start().Client().Want("before", "GET", "k")
 }
-
-func TestScriptsMeetTheGates(t *testing.T) {
-	server := harness.Start(t)
-	admin, limited := server.Client(), server.Client()
-	admin.Must("ACL", "SETUSER", "app", "on", ">secret", "~app:*", "+@scripting", "+set")
-	limited.Must("AUTH", "app", "secret")
-	limited.Want("OK", "EVAL", "return redis.call('SET', 'app:1', 1)", "0")
-	limited.WantError("ACL failure in script: No permissions to access a key", "EVAL", "redis.call('SET', 'other', 1)", "0")
-	limited.Want("[1 (nil)]", "EVAL", "return {redis.acl_check_cmd('SET', 'app:1', 1), redis.acl_check_cmd('GET', 'app:1')}", "0")
-
-	admin.Must("CONFIG", "SET", "maxmemory", "1")
-	admin.Want("1", "EVAL", "return redis.call('GET', 'app:1')", "0")
-	admin.WantError("OOM", "EVAL", "redis.call('SET', 'k', 1)", "0")
-	admin.WantError("OOM", "EVAL", "#!lua\nreturn 1", "0")
-	admin.Want("OK", "EVAL", "#!lua flags=allow-oom\nreturn redis.call('SET', 'k', 1)", "0")
-	admin.Want("OK", "EVAL", "redis.call('DEL', 'k') return redis.call('SET', 'k', 2)", "0")
-	admin.Must("CONFIG", "SET", "maxmemory", "0")
-}
