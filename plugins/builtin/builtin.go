@@ -5,6 +5,7 @@ package builtin
 import (
 	"fmt"
 	"os"
+	"runtime/debug"
 
 	"github.com/holdfast-kv/holdfast/plugins/host"
 	"github.com/holdfast-kv/holdfast/plugins/internal/strategies"
@@ -53,6 +54,9 @@ func ServeIfAsked() {
 	}
 	for _, target := range targets {
 		if target.name == name && kind == host.KindTarget {
+			// A target's heap is mostly buffers. By default the collector would let as
+			// much garbage gather again.
+			debug.SetGCPercent(25)
 			sdk.Serve(target.make())
 		}
 	}

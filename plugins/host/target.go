@@ -10,6 +10,8 @@ import (
 	"strings"
 	"time"
 
+	"google.golang.org/grpc"
+
 	"github.com/holdfast-kv/holdfast/plugins/sdk"
 	"github.com/holdfast-kv/holdfast/plugins/sdk/protocol"
 )
@@ -158,7 +160,7 @@ type download struct {
 func startDownload(ctx context.Context, p *process, name string) (*download, error) {
 	ctx, cancel := context.WithCancel(ctx)
 	var first *protocol.Chunk
-	stream, err := p.target().Get(ctx, &protocol.ObjectName{Name: name})
+	stream, err := p.target().Get(ctx, &protocol.ObjectName{Name: name}, grpc.ForceCodecV2(newChunkCodec()))
 	if err == nil {
 		first, err = stream.Recv()
 	}

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/holdfast-kv/holdfast/cmd/holdfast/internal/harness"
+	"github.com/holdfast-kv/holdfast/plugins/teststore"
 )
 
 var megabytes = flag.Int("mb", 0, "measure the memory that a backup of this many MB takes")
@@ -28,7 +29,13 @@ func TestPeakMemory(t *testing.T) {
 	if *megabytes == 0 {
 		t.Skip("needs -mb")
 	}
-	s := newSite(t, targetLine("disk", localStore(t)), "persistence none", "backup-compression zstd", ageEncryption(t).line).started()
+	for kind, open := range everyStore {
+		t.Run(kind, func(t *testing.T) { measureBackup(t, open(t)) })
+	}
+}
+
+func measureBackup(t *testing.T, store teststore.Store) {
+	s := newSite(t, targetLine("off", store), "persistence none", "backup-compression zstd", ageEncryption(t).line).started()
 	client, value := s.Client(), make([]byte, 4000)
 	for batch := range *megabytes {
 		commands := make([][]string, 250)

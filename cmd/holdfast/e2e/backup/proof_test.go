@@ -8,7 +8,6 @@ import (
 	"testing"
 
 	"github.com/holdfast-kv/holdfast/cmd/holdfast/internal/harness"
-	"github.com/holdfast-kv/holdfast/plugins/teststore"
 )
 
 // TestEveryTargetAndEncryption backs up to all kinds of target under write load,
@@ -22,7 +21,7 @@ func TestEveryTargetAndEncryption(t *testing.T) {
 		{"age", "zstd", "hybrid", ".rdb.zst.age", ageEncryption},
 		{"gpg", "none", "rdb", ".rdb.gpg", gpgEncryption},
 	} {
-		for kind, open := range map[string]func(testing.TB) teststore.Store{"local": localStore, "sftp": teststore.SFTP, "scp": teststore.SCP, "s3": teststore.S3} {
+		for kind, open := range everyStore {
 			t.Run(c.name+"/"+kind, func(t *testing.T) {
 				t.Parallel()
 				store, crypt := open(t), c.encrypt(t)

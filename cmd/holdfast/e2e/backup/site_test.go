@@ -31,6 +31,8 @@ func TestMain(m *testing.M) {
 // never is a schedule that a test can only meet on a leap day.
 const never = `"7 3 29 2 *"`
 
+var everyStore = map[string]func(testing.TB) teststore.Store{"local": localStore, "sftp": teststore.SFTP, "scp": teststore.SCP, "s3": teststore.S3}
+
 func localStore(t testing.TB) teststore.Store {
 	dir := filepath.Join(t.TempDir(), "backups")
 	return teststore.Store{URL: "file://" + dir, Dir: dir}

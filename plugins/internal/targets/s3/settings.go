@@ -9,7 +9,6 @@ import (
 	"fmt"
 	"net/http"
 	"os"
-	"runtime/debug"
 	"strings"
 
 	"github.com/minio/minio-go/v7"
@@ -29,9 +28,6 @@ var knownOptions = append(
 	setting.SecretKeys("access-key", "secret-key", "session-token", "sse-c-key")...)
 
 func (t *target) Open(_ context.Context, settings sdk.TargetSettings) error {
-	// The process serves only this target, and its heap is mostly buffers for parts.
-	// By default the collector would let as much garbage gather again.
-	debug.SetGCPercent(25)
 	return sdk.Permanent(t.open(settings.URL, settings.Options))
 }
 
