@@ -30,7 +30,7 @@ func TestFilesArePrivateFromTheFirstByte(t *testing.T) {
 				t.Errorf("saw %d paths, want three folders and a file: %v", seen, err)
 			}
 		}
-		must(t, k.open(t, store).Put(t.Context(), "daily/dump", bigSize, midway(check)))
+		must(t, k.open(t, store).Put(t.Context(), "daily/dump", k.bigSize(), k.midway(check)))
 		check()
 	})
 }

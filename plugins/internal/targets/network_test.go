@@ -165,7 +165,7 @@ func TestCancellationInterruptsAHungTransfer(t *testing.T) {
 		network.silent.Store(false)
 
 		ctx, cancel = context.WithCancel(t.Context())
-		if err := target.Put(ctx, "other", bigSize, midway(func() { hang(cancel) })); !errors.Is(err, context.Canceled) {
+		if err := target.Put(ctx, "other", k.bigSize(), k.midway(func() { hang(cancel) })); !errors.Is(err, context.Canceled) {
 			t.Errorf("the upload gives %v", err)
 		}
 		network.cut()
@@ -198,9 +198,9 @@ func TestReconnects(t *testing.T) {
 		}
 
 		// S3 may get over the cut by sending a part again.
-		if err := target.Put(ctx, "cut", bigSize, midway(network.cut)); sdk.IsPermanent(err) {
+		if err := target.Put(ctx, "cut", k.bigSize(), k.midway(network.cut)); sdk.IsPermanent(err) {
 			t.Errorf("an upload that was cut gives %v", err)
-		} else if object, statErr := target.Stat(ctx, "cut"); (err == nil) != (statErr == nil && object.Size == bigSize) {
+		} else if object, statErr := target.Stat(ctx, "cut"); (err == nil) != (statErr == nil && object.Size == k.bigSize()) {
 			t.Errorf("Put gives %v, and then Stat %+v, %v", err, object, statErr)
 		}
 	})

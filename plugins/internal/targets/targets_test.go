@@ -1,7 +1,6 @@
 package targets
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"flag"
@@ -194,17 +193,26 @@ func TestOddRootAndNamesStayText(t *testing.T) {
 	})
 }
 
-const bigSize = 20 << 20
+// bigSize is such that its half is more than a part of an S3 upload, or than SSH
+// keeps in flight.
+func (k kind) bigSize() int64 {
+	if k.name == "s3" {
+		return 17 << 20
+	}
+	return 5 << 20
+}
 
-func zeros(n int) io.Reader { return bytes.NewReader(make([]byte, n)) }
+func zeros(n int64) io.Reader {
+	return io.LimitReader(readerFunc(func(p []byte) (int, error) { clear(p); return len(p), nil }), n)
+}
 
 type readerFunc func([]byte) (int, error)
 
 func (f readerFunc) Read(p []byte) (int, error) { return f(p) }
 
 // midway returns bigSize bytes, and calls act in the middle of them.
-func midway(act func()) io.Reader {
-	return io.MultiReader(zeros(bigSize/2), readerFunc(func([]byte) (int, error) { act(); return 0, io.EOF }), zeros(bigSize/2))
+func (k kind) midway(act func()) io.Reader {
+	return io.MultiReader(zeros(k.bigSize()/2), readerFunc(func([]byte) (int, error) { act(); return 0, io.EOF }), zeros(k.bigSize()/2))
 }
 
 func TestFailedUploadLeavesNothing(t *testing.T) {
@@ -215,13 +223,13 @@ func TestFailedUploadLeavesNothing(t *testing.T) {
 		for _, c := range []struct {
 			size    int64
 			content io.Reader
-		}{{bigSize, io.MultiReader(zeros(bigSize/2), broken)}, {10, io.MultiReader(zeros(10), broken)}, {10, zeros(9)}, {10, zeros(11)}, {0, zeros(1)}} {
+		}{{k.bigSize(), io.MultiReader(zeros(k.bigSize()/2), broken)}, {10, io.MultiReader(zeros(10), broken)}, {10, zeros(9)}, {10, zeros(11)}, {0, zeros(1)}} {
 			if err := target.Put(t.Context(), "a/b", c.size, c.content); !strings.Contains(fmt.Sprint(err), "the content ") || sdk.IsPermanent(err) {
 				t.Errorf("bad content of %d bytes gives %v", c.size, err)
 			}
 		}
 		ctx, cancel := context.WithCancel(t.Context())
-		if err := target.Put(ctx, "a/b", bigSize, midway(cancel)); !errors.Is(err, context.Canceled) {
+		if err := target.Put(ctx, "a/b", k.bigSize(), k.midway(cancel)); !errors.Is(err, context.Canceled) {
 			t.Errorf("a cancelled Put gives %v", err)
 		}
 		eventually(t, "the uploads are gone", func() bool { return len(filesOnServer(store)) == 0 })
@@ -236,7 +244,7 @@ func TestCleanupRemovesWhatACrashLeft(t *testing.T) {
 		defer close(thaw)
 		old := k.open(t, store)
 		crashed.Go(func() {
-			if old.Put(t.Context(), "daily/dump", bigSize, midway(func() { close(frozen); <-thaw })) == nil {
+			if old.Put(t.Context(), "daily/dump", k.bigSize(), k.midway(func() { close(frozen); <-thaw })) == nil {
 				t.Error("a Put succeeds although its upload was removed")
 			}
 		})

@@ -27,23 +27,17 @@ const (
 // Files is file access for one operation at a time. Symbolic links are followed.
 // A missing path is fs.ErrNotExist, and a forbidden one fs.ErrPermission.
 type Files interface {
-	// Create makes a new, empty, private file, and the folders above it.
-	Create(path string) error
-	// Fill writes content to a file from Create, and makes it durable.
-	Fill(path string, size int64, content io.Reader) error
-	// Rename replaces the file to in one step.
-	Rename(from, to string) error
-	// SyncDirs makes the names in these folders durable.
-	SyncDirs(dirs []string) error
+	// Put stores a private file, whole and durably, and makes the folders above it.
+	// After a failure the temporary file may be left.
+	Put(ctx context.Context, upload Upload) error
+	// Delete removes path if that is a regular file, and then each of dirs in turn
+	// until one is not empty.
+	Delete(path string, dirs []string) error
 	// Open returns the content and size of a regular file. A path that names
 	// anything else is fs.ErrNotExist.
 	Open(path string) (io.ReadCloser, int64, error)
 	Stat(path string) (Entry, error)
 	ReadDir(dir string) ([]Entry, error)
-	// Remove removes a file.
-	Remove(path string) error
-	// RemoveDir removes a folder only if it is empty.
-	RemoveDir(dir string) error
 	// Release ends the use. After a failure, a connection is not used again.
 	Release(failed bool)
 }
@@ -116,7 +110,7 @@ func (s *Store) Stat(ctx context.Context, name string) (sdk.Object, error) {
 	var entry Entry
 	err := run(ctx, "stat", name, func() error {
 		return s.use(ctx, func(files Files) (err error) {
-			entry, err = s.statFile(files, name)
+			entry, err = onlyFile(files.Stat(s.path(name)))
 			return err
 		})
 	})
@@ -126,8 +120,8 @@ func (s *Store) Stat(ctx context.Context, name string) (sdk.Object, error) {
 	return sdk.Object{Name: name, Size: entry.Size, Modified: entry.Modified}, nil
 }
 
-func (s *Store) statFile(files Files, name string) (Entry, error) {
-	entry, err := files.Stat(s.path(name))
+// onlyFile takes the result of a Stat, and counts all but a regular file as missing.
+func onlyFile(entry Entry, err error) (Entry, error) {
 	if isMissing(err) || err == nil && !entry.IsFile {
 		return Entry{}, sdk.ErrNotFound
 	}
@@ -140,26 +134,13 @@ func (s *Store) Delete(ctx context.Context, name string) error {
 		return err
 	}
 	return run(ctx, "delete", name, func() error {
-		return s.use(ctx, func(files Files) error {
-			if _, err := s.statFile(files, name); errors.Is(err, sdk.ErrNotFound) {
-				return nil
-			} else if err != nil {
-				return err
-			}
-			return s.remove(files, name)
-		})
+		return s.use(ctx, func(files Files) error { return s.remove(files, name) })
 	})
 }
 
 func (s *Store) remove(files Files, name string) error {
-	if err := files.Remove(s.path(name)); err != nil && !isMissing(err) {
-		return err
-	}
-	dir := path.Dir(name)
-	for dir != "." && files.RemoveDir(s.path(dir)) == nil {
-		dir = path.Dir(dir)
-	}
-	return nil
+	dirs := s.foldersAbove(name)
+	return files.Delete(s.path(name), dirs[:len(dirs)-1]) // the root stays
 }
 
 func (s *Store) path(name string) string { return path.Join(s.Root, name) }

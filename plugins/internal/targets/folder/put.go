@@ -21,7 +21,6 @@ const (
 	// uploadBaseMax keeps the name of an upload within the usual 255 bytes.
 	uploadBaseMax = 200
 
-	createAttempts = 5
 	discardTimeout = 30 * time.Second
 )
 
@@ -34,39 +33,19 @@ func (s *Store) Put(ctx context.Context, name string, size int64, content io.Rea
 		upload, begun := uploadName(name), false
 		err := s.use(ctx, func(files Files) error {
 			begun = true
-			if err := s.write(files, upload, size, exact.NewReader(ctx, content, size)); err != nil {
-				return err
+			checked := exact.NewReader(ctx, content, size)
+			err := files.Put(ctx, Upload{Temporary: s.path(upload), Path: s.path(name), Dirs: s.foldersAbove(name), Size: size, Content: checked})
+			if err != nil {
+				// A host that is left without its content only complains of a lost connection.
+				return cmp.Or(checked.Err(), err)
 			}
-			if err := ctx.Err(); err != nil {
-				return err
-			}
-			if err := files.Rename(s.path(upload), s.path(name)); err != nil {
-				return err
-			}
-			return files.SyncDirs(s.foldersAbove(name))
+			return nil
 		})
 		if err != nil && begun {
 			s.discard(ctx, upload)
 		}
 		return err
 	})
-}
-
-func (s *Store) write(files Files, upload string, size int64, content *exact.Reader) (err error) {
-	// A Delete may take the folder away while it is still empty.
-	for range createAttempts {
-		if err = files.Create(s.path(upload)); !isMissing(err) {
-			break
-		}
-	}
-	if err != nil {
-		return err
-	}
-	if err := files.Fill(s.path(upload), size, content); err != nil {
-		// A host that is left without its content only complains of a lost connection.
-		return cmp.Or(content.Err(), err)
-	}
-	return content.Finish()
 }
 
 // foldersAbove lists every folder from the object's up to the root. One that

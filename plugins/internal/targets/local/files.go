@@ -1,6 +1,7 @@
 package local
 
 import (
+	"context"
 	"errors"
 	"io"
 	"io/fs"
@@ -18,6 +19,12 @@ const syncEvery = 32 << 20
 
 // files is [folder.Files] on a disk.
 type files struct{ fsys disk.FS }
+
+func (f files) Put(ctx context.Context, upload folder.Upload) error {
+	return folder.PutInSteps(ctx, f, upload)
+}
+
+func (f files) Delete(path string, dirs []string) error { return folder.DeleteInSteps(f, path, dirs) }
 
 func (f files) Create(path string) error {
 	if err := f.makeDirs(filepath.Dir(path)); err != nil {

@@ -2,6 +2,7 @@ package scp
 
 import (
 	"bufio"
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -18,12 +19,41 @@ import (
 //
 // Either side may send the byte 1 or 2 and a line of text in place of its turn.
 
-func (f shellFiles) Fill(name string, size int64, content io.Reader) error {
-	cmd, err := f.start(`scp -t "$1" && flush "$1"`, name)
+// putScript takes the temporary file, the final one, and the folders to sync. The
+// host's scp also ends well if it is sent no file at all, so an empty result is refused.
+// The parent of each new folder is synced, though not every file system can.
+const putScript = `size=%d tries=%d upload=$1 name=$2
+shift 2
+old=$1
+while [ ! -e "$old" ] && [ "$old" != "${old%%/*}" ]; do old=${old%%/*}; done
+create() { { [ -d "$1" ] || mkdir -p "$1"; } && (set -C; : >"$upload"); }
+until create "$1" 2>/dev/null; do
+	tries=$((tries - 1))
+	if [ $tries -le 1 ]; then create "$1" || exit; break; fi
+done
+d=$1
+while [ "$d" != "$old" ]; do d=${d%%/*}; flush "${d:-/}" 2>/dev/null; done
+scp -t "$upload" || exit
+[ $size = 0 ] || [ -s "$upload" ] || exit
+flush "$upload" || exit
+if [ -d "$name" ]; then echo "the name is taken by a folder" >&2; exit 1; fi
+mv -f "$upload" "$name" || exit
+flush "$@"
+exit 0`
+
+// Put withholds the sender's last word unless the content was sound, which fails
+// the host's scp before the rename.
+func (f shellFiles) Put(_ context.Context, u folder.Upload) error {
+	if u.Size <= 0 { // the script would take no file for an empty one
+		if err := u.Content.Finish(); err != nil {
+			return err
+		}
+	}
+	cmd, err := f.start(fmt.Sprintf(putScript, u.Size, folder.CreateAttempts), append([]string{u.Temporary, u.Path}, u.Dirs...)...)
 	if err != nil {
 		return err
 	}
-	return cmd.finish(send(cmd.stdin, cmd.stdout, size, content))
+	return cmd.finish(send(cmd.stdin, cmd.stdout, u.Size, u.Content))
 }
 
 func send(w io.Writer, r *bufio.Reader, size int64, content io.Reader) error {

@@ -2,6 +2,9 @@ package scp
 
 import (
 	"context"
+	"errors"
+	"fmt"
+	"io"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -94,4 +97,45 @@ func TestClassicSyncsBeforeAndAfterTheRename(t *testing.T) {
 		t.Skip("the account's shell does not read .bashrc")
 	}
 	expectSteps(t, log, store.Dir, regexp.MustCompile(`sync .*|mv`), "sync ROOT; sync ROOT/daily/UPLOAD; mv; sync ROOT/daily ROOT")
+}
+
+// Continuous backup stores and deletes an object every second.
+func TestClassicOperationStartsOneShell(t *testing.T) {
+	isolate(t)
+	store := teststore.SCP(t)
+	remoteHome := filepath.Dir(store.Options["identity"])
+	log := filepath.Join(remoteHome, "logins")
+	writeFile(t, filepath.Join(remoteHome, ".bashrc"), "printf . >>'"+log+"'\n")
+	target, ctx := New(), t.Context()
+	if err := errors.Join(target.Open(ctx, sdk.TargetSettings{URL: store.URL, Options: store.Options}), target.Delete(ctx, "none")); err != nil {
+		t.Fatal(err)
+	}
+	if os.Remove(log) != nil {
+		t.Skip("the account's shell does not read .bashrc")
+	}
+	if err := errors.Join(target.Put(ctx, "a/b/c", 1, strings.NewReader("x")), target.Delete(ctx, "a/b/c")); err != nil {
+		t.Fatal(err)
+	}
+	if shells := len(value(os.ReadFile(log))); shells != 2 {
+		t.Errorf("a Put and a Delete started %d shells", shells)
+	}
+}
+
+func TestClassicPutThatSendsNoFileReplacesNothing(t *testing.T) {
+	isolate(t)
+	store := teststore.SCP(t)
+	var target target
+	if err := target.open(store.URL, store.Options); err != nil {
+		t.Fatal(err)
+	}
+	files := value(target.Connect(t.Context())).(shellFiles)
+	defer files.Release(false)
+	name := writeFile(t, filepath.Join(store.Dir, "dump"), "old")
+	for i, sent := range []string{"", "C0600 3 upload\nne", "C0600 3 upload\nnew"} {
+		cmd := value(files.start(fmt.Sprintf(putScript, 3, 1), fmt.Sprint(name, i), name, store.Dir))
+		value(io.WriteString(cmd.stdin, sent))
+		if err := cmd.finish(nil); err == nil || string(value(os.ReadFile(name))) != "old" {
+			t.Errorf("a connection that ends after %q gives %v, and the object holds %q", sent, err, value(os.ReadFile(name)))
+		}
+	}
 }

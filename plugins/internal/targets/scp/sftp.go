@@ -1,6 +1,7 @@
 package scp
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -39,6 +40,14 @@ func onPath(op, name string, err error) error {
 		return err
 	}
 	return &fs.PathError{Op: op, Path: name, Err: err}
+}
+
+func (f sftpFiles) Put(ctx context.Context, upload folder.Upload) error {
+	return folder.PutInSteps(ctx, f, upload)
+}
+
+func (f sftpFiles) Delete(name string, dirs []string) error {
+	return folder.DeleteInSteps(f, name, dirs)
 }
 
 func (f sftpFiles) Create(name string) error {

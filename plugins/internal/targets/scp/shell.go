@@ -1,6 +1,7 @@
 package scp
 
 import (
+	"errors"
 	"fmt"
 	"io/fs"
 	"path"
@@ -12,7 +13,8 @@ import (
 )
 
 // shellFiles is [folder.Files] on a host without SFTP. The scripts keep to POSIX
-// sh and its utilities, since such hosts are often small appliances.
+// sh and its utilities, since such hosts are often small appliances. Starting one
+// costs a login shell and several round trips, so an operation is a single script.
 type shellFiles struct{ *connection }
 
 func startShell(c *connection) (folder.Files, error) {
@@ -22,37 +24,13 @@ func startShell(c *connection) (folder.Files, error) {
 	return shellFiles{c}, nil
 }
 
-func (f shellFiles) Create(name string) error {
-	// The parent of each new folder is synced, up to the one that was there.
-	_, err := f.run(`old=$2
-while [ ! -e "$old" ] && [ "$old" != "${old%/*}" ]; do old=${old%/*}; done
-mkdir -p "$2" && set -C && : >"$1" || exit
-d=$2
-while [ "$d" != "$old" ]; do d=${d%/*}; flush "${d:-/}" 2>/dev/null; done
-exit 0`, name, path.Dir(name))
-	return err
-}
-
-func (f shellFiles) Rename(from, to string) error {
-	// mv would move the file into a folder of that name.
-	_, err := f.run(`if [ -d "$2" ]; then echo "the name is taken by a folder" >&2; exit 1; fi
-mv -f "$1" "$2"`, from, to)
-	return err
-}
-
-func (f shellFiles) SyncDirs(dirs []string) error {
-	// Not every file system can sync a folder.
-	_, err := f.run(`flush "$@"; exit 0`, dirs...)
-	return err
-}
-
-func (f shellFiles) Remove(name string) error {
-	_, err := f.run(`rm -f "$1"`, name)
-	return err
-}
-
-func (f shellFiles) RemoveDir(dir string) error {
-	_, err := f.run(`rmdir "$1"`, dir)
+func (f shellFiles) Delete(name string, dirs []string) error {
+	_, err := f.run(`if [ -f "$1" ]; then rm -f "$1" || exit
+elif [ ! -e "$1" ]; then (absent "$1"); [ $? = 44 ] || exit 45
+fi
+shift
+for d; do rmdir "$d" 2>/dev/null || break; done
+exit 0`, append([]string{name}, dirs...)...)
 	return err
 }
 
@@ -98,8 +76,9 @@ func (f shellFiles) Stat(name string) (folder.Entry, error) {
 }
 
 func (f shellFiles) ReadDir(dir string) ([]folder.Entry, error) {
-	if entries, err := f.entries(fastListScript, dir); err == nil {
-		return entries, nil
+	entries, err := f.entries(fastListScript, dir)
+	if _, aboutFolder := errors.AsType[*fs.PathError](err); err == nil || aboutFolder {
+		return entries, err
 	}
 	return f.entries(slowListScript, dir)
 }
