@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"log/slog"
+	"os"
 
 	"github.com/holdfast-kv/holdfast/core/config"
 	"github.com/holdfast-kv/holdfast/plugins/sdk"
@@ -20,6 +21,7 @@ const replayDatabases = 1024
 func Replay(ctx context.Context, cfg *config.Config, logger *slog.Logger, snapshot, log io.Reader, out io.Writer) error {
 	bare := config.Default()
 	bare.Port, bare.Save = 0, nil
+	bare.Dir = os.DevNull // or the files in the working folder would pass for its own
 	bare.Databases, bare.ProtoMaxBulkLen = max(cfg.Databases, replayDatabases), cfg.ProtoMaxBulkLen
 
 	ctx, stop := context.WithCancel(ctx)

@@ -27,6 +27,9 @@ const (
 	dirMode  = 0o700
 
 	stagePrefix = "temp-restore-"
+	// unlistedMark goes before the number of a base that arrives ahead of any
+	// manifest. Under a usual name it would pass for an AOF that has lost its own.
+	unlistedMark = "restored"
 )
 
 // Folder is a data folder and the names of one instance's files in it.
@@ -58,16 +61,21 @@ func (f Folder) DataFiles() ([]string, error) {
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return nil, err
 	}
-	// A manifest may list other names than the usual ones, and may be damaged.
-	text, _ := disk.ReadFile(f.FS, f.path(f.manifestName()))
-	manifest, _ := aof.ParseManifest(text)
-	usual := regexp.MustCompile(`^` + regexp.QuoteMeta(f.AppendFilename) + `(\.manifest|\.\d+\.(base\.rdb|base\.aof|incr\.aof))?$`)
+	listed := f.listedFiles() // which may have other names than the usual ones
+	usual := regexp.MustCompile(`^` + regexp.QuoteMeta(f.AppendFilename) + `(\.manifest|\.(` + unlistedMark + `)?\d+\.(base\.rdb|base\.aof|incr\.aof))?$`)
 	for _, name := range names {
-		if usual.MatchString(name) || slices.ContainsFunc(manifest.Files(), func(e aof.Entry) bool { return e.Name == name }) {
+		if usual.MatchString(name) || slices.ContainsFunc(listed, func(e aof.Entry) bool { return e.Name == name }) {
 			files = append(files, filepath.Join(f.AppendDirname, name))
 		}
 	}
 	return files, nil
+}
+
+// listedFiles returns what the manifest names, as far as it can be read.
+func (f Folder) listedFiles() []aof.Entry {
+	text, _ := disk.ReadFile(f.FS, f.path(f.manifestName()))
+	manifest, _ := aof.ParseManifest(text)
+	return manifest.Files()
 }
 
 // Install puts in place what write produces, and returns the folder that holds
@@ -113,7 +121,11 @@ func (f Folder) commit(dump string, old []string) error {
 	} else if !inPlace {
 		log = staged
 	}
-	manifest, err := f.addLog(log, dump, old)
+	var mark string
+	if inPlace && len(f.listedFiles()) == 0 {
+		mark = unlistedMark
+	}
+	manifest, err := f.addLog(log, dump, mark, old)
 	if err != nil {
 		return err
 	}
@@ -188,11 +200,11 @@ func (f Folder) setAside(files []string) (string, error) {
 
 // addLog makes a base and an empty increment under names that no old file has.
 // They mean nothing until the manifest that it returns is written.
-func (f Folder) addLog(folder, dump string, old []string) (aof.Manifest, error) {
+func (f Folder) addLog(folder, dump, mark string, old []string) (aof.Manifest, error) {
 	var base, increment aof.Entry
 	taken := func(e aof.Entry) bool { return slices.Contains(old, filepath.Join(f.AppendDirname, e.Name)) }
 	for seq := int64(1); base.Name == "" || taken(base) || taken(increment); seq++ {
-		base = aof.Entry{Name: fmt.Sprintf("%s.%d.base.rdb", f.AppendFilename, seq), Seq: seq}
+		base = aof.Entry{Name: fmt.Sprintf("%s.%s%d.base.rdb", f.AppendFilename, mark, seq), Seq: seq}
 		increment = aof.Entry{Name: fmt.Sprintf("%s.%d.incr.aof", f.AppendFilename, seq), Seq: seq}
 	}
 	err := f.mkdir(folder)

@@ -32,10 +32,10 @@ func TestServerStartsAfterACutRestore(t *testing.T) {
 	old.Stop()
 	source := harness.WriteFile(t, t.TempDir(), "appendonly.aof", string(resp.AppendCommand(nil, "SET", "k", "new")))
 
-	for _, before := range []string{"(nil)", "old"} {
-		seen := map[string]bool{}
+	for _, c := range []struct{ dir, before string }{{"/data", "(nil)"}, {"/data/appendonlydir", "(nil)"}, {"/data", "old"}} {
+		before, seen := c.before, map[string]bool{}
 		for step, finished := 1, false; !finished; step++ {
-			fsys := disktest.New("/data")
+			fsys := disktest.New(c.dir)
 			if before == "old" {
 				simulate(t, old.Dir, fsys)
 			}
@@ -63,6 +63,27 @@ func TestServerStartsAfterACutRestore(t *testing.T) {
 		if len(seen) < 4 {
 			t.Errorf("only %d distinct folders were tried", len(seen))
 		}
+	}
+}
+
+// TestRestoreIntoAnEmptyAOFFolder is the case of a mount point. The base has an
+// unusual name there, which must not get in the way of either server.
+func TestRestoreIntoAnEmptyAOFFolder(t *testing.T) {
+	t.Parallel()
+	dir := t.TempDir()
+	check(t, os.Mkdir(filepath.Join(dir, "appendonlydir"), 0o700))
+	source := harness.WriteFile(t, t.TempDir(), "appendonly.aof", string(resp.AppendCommand(nil, "SET", "k", "new")))
+	// A replay must not take the files of the working folder for its own.
+	harness.WriteFile(t, filepath.Dir(source), "dump.rdb", "")
+	if result := (harness.Job{Program: harness.Binary(t), Dir: filepath.Dir(source), Args: []string{"restore", "--from", source, "--to", dir}}).Run(t); result.Code != 0 || result.Stderr != "" {
+		t.Fatalf("the restore says: %s", result.Output())
+	}
+	check(t, os.Remove(filepath.Join(dir, "dump.rdb")))
+	for _, server := range []*harness.Server{harness.New(t, "--appendonly", "yes"), harness.NewRedis(t, "--appendonly", "yes")} {
+		client := server.In(copyOf(t, dir)).Start().Client()
+		client.Want("new", "GET", "k")
+		client.Must("BGREWRITEAOF")
+		harness.Eventually(t, "the rewrite has replaced the base", func() bool { return len(glob(t, server.Dir, "appendonlydir", "*restored*")) == 0 })
 	}
 }
 
