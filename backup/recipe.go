@@ -113,6 +113,9 @@ func (c chooser) choose(ctx context.Context, shelves []shelf) (*recipe, error) {
 			return nil, err
 		}
 		wanted = func(e catalog.Entry) bool { return e.Instance == instance }
+		if err := doubtClock(shelves, instance, c.now()); err != nil && c.At.IsZero() {
+			return nil, err
+		}
 	}
 	var snapshots []copyOf
 	var windows []timeline.Window
@@ -134,7 +137,7 @@ func (c chooser) choose(ctx context.Context, shelves []shelf) (*recipe, error) {
 	case len(snapshots)+len(windows) == 0 && c.ID != "":
 		return nil, fmt.Errorf("there is no backup %q; holdfast backup list shows the IDs", c.ID)
 	case len(snapshots)+len(windows) == 0:
-		return nil, errNoBackups
+		return nil, fmt.Errorf("%w%s", errNoBackups, misplaced(shelves))
 	case timed && len(windows) == 0:
 		err = errors.New("--at and --before-command need continuous backup (backup-stream), and only snapshots are here")
 	case c.BeforeCommand != "":
@@ -153,6 +156,10 @@ func (c chooser) choose(ctx context.Context, shelves []shelf) (*recipe, error) {
 		return nil, err
 	}
 	if c.ID == "" {
+		if err := doubtWriter(r, windows); err != nil {
+			r.close()
+			return nil, err
+		}
 		c.addWarnings(r, shelves, snapshots)
 	}
 	return r, nil

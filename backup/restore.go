@@ -120,8 +120,10 @@ func (a *Archive) Restore(ctx context.Context, request RestoreRequest) (Restored
 	}
 	// Last, because data without its instance name merely starts a new history,
 	// while a name without its data would rotate the good backups away.
-	if recipe.Instance != "" && !request.AsCopy {
-		err = inherit(state.In(fsys, to, a.cfg.DBFilename), recipe.Restored)
+	if own := state.In(fsys, to, a.cfg.DBFilename); recipe.Instance != "" && request.AsCopy {
+		err = disown(own, recipe.Instance)
+	} else if recipe.Instance != "" {
+		err = inherit(own, recipe.Restored)
 	}
 	if a.onRealDisk() {
 		err = errors.Join(err, folder.HandOver())
@@ -141,6 +143,17 @@ func inherit(folder state.Folder, from Restored) error {
 		return err
 	}
 	return folder.SetProgress(map[string]state.Progress{state.Restored: {Covered: from.Time}})
+}
+
+// disown gives a folder a history of its own, if it has been sharing the original's.
+func disown(folder state.Folder, original string) error {
+	if own, _ := folder.Instance(); own != original {
+		return nil
+	}
+	if err := folder.SetInstance(state.NewInstance()); err != nil {
+		return err
+	}
+	return folder.SetProgress(nil)
 }
 
 // produce writes a recipe's RDB stream to w, and checks it as a load would.

@@ -253,6 +253,7 @@ func TestCheckConfigNamesThePlace(t *testing.T) {
 		`backup-stream c`:                                      `no backup-target is named "c"`,
 		`backup-stream a budget=1kb`:                           "at least 64kb",
 		`backup-target b mem://b timeout=soon`:                 "not a duration",
+		`backup-target b mem://a/ retries=1`:                   "the same URL as backup-target a",
 		`backup-encrypt age`:                                   "needs recipient=",
 		`backup-encrypt age recipient=age1nonsense`:            "not an age public key",
 		`backup-encrypt gpg passphrase-file=/no/such/file`:     "no such file",

@@ -14,6 +14,7 @@ import (
 
 	"github.com/holdfast-kv/holdfast/backup/internal/catalog"
 	"github.com/holdfast-kv/holdfast/backup/internal/spool"
+	"github.com/holdfast-kv/holdfast/backup/internal/stream"
 )
 
 // Seed serves restore-if-empty, for a server that has found no data. It returns
@@ -48,6 +49,14 @@ func (s *Service) seed(ctx context.Context) (*spool.File, error) {
 	case own == "" && len(names) > 1:
 		return nil, fmt.Errorf("several instances have backups there; write the name of one, or a new name, into %s%s", s.folder.InstancePath(), introduce(shelves, names))
 	}
+	// The latest state includes the log that a crash or an outage has left here.
+	for _, settings := range s.settings.streams {
+		if settings.Target == target {
+			if err := stream.Flush(ctx, s.streamOptions(settings, Source{})); err != nil {
+				return nil, err
+			}
+		}
+	}
 	log.Info("There is no data, so the latest backup is restored", "target", target)
 	recipe, err := s.prepare(ctx, RestoreRequest{Target: target, Instance: own}, s.folder.Path)
 	if err != nil {
@@ -80,6 +89,9 @@ func (s *Service) doubtEmptiness(target string) error {
 			return fmt.Errorf("a backup was stored there at %s, and now there is none; to start empty, delete %s",
 				p.LastSuccess.UTC().Format(time.RFC3339), s.folder.ProgressPath())
 		}
+	}
+	if _, err := s.folder.FS.Stat(s.folder.StreamedPath(target)); err == nil {
+		return fmt.Errorf("continuous backup was stored there, and now there is none; to start empty, delete %s", s.folder.StreamedPath(target))
 	}
 	line := s.settings.targets[slices.Index(s.settings.targetNames(), target)]
 	if u, err := url.Parse(line.URL); err == nil && u.Scheme == "file" {

@@ -134,16 +134,20 @@ func (s *Service) Start(source Source) error {
 	}
 	defer s.running.Store(w)
 	for _, settings := range s.settings.streams {
-		started, err := stream.Start(stream.Options{
-			Settings: settings, Store: s.store(settings.Target), Encoder: s.encoder, Folder: s.folder, Log: s.options.Logger,
-			Author: s.author, Follow: source.Follow, Active: source.Active, Alert: s.send,
-		})
+		started, err := stream.Start(s.streamOptions(settings, source))
 		if err != nil {
 			return fmt.Errorf("backup-stream %s: %w", settings.Target, err)
 		}
 		w.streams = append(w.streams, started)
 	}
 	return nil
+}
+
+func (s *Service) streamOptions(settings stream.Settings, source Source) stream.Options {
+	return stream.Options{
+		Settings: settings, Store: s.store(settings.Target), Encoder: s.encoder, Folder: s.folder, Log: s.options.Logger,
+		Author: s.author, Follow: source.Follow, Active: source.Active, Alert: s.send,
+	}
 }
 
 func (s *Service) newScheduler(source Source) *scheduler.Scheduler {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"maps"
 	"math"
 	"slices"
 	"strconv"
@@ -67,6 +68,11 @@ func parseSettings(cfg *config.Config) (settings, error) {
 	var errs []error
 	for _, line := range cfg.BackupTargets {
 		target, err := parseTarget(line)
+		// Each would take the other's upload for the remains of its own, and two
+		// streams would mix their logs in one window.
+		if i := slices.IndexFunc(s.targets, func(t targetSettings) bool { return samePlace(t.BackupTarget, target.BackupTarget) }); i >= 0 {
+			err = errors.Join(err, fmt.Errorf("it has the same URL as backup-target %s", s.targets[i].Name))
+		}
 		s.targets, errs = append(s.targets, target), append(errs, placed(line.Place, "backup-target "+line.Name, err))
 	}
 	for _, line := range cfg.BackupSchedules {
@@ -90,6 +96,11 @@ func parseSettings(cfg *config.Config) (settings, error) {
 		errs = append(errs, placed(cfg.Place("restore-if-empty"), "restore-if-empty", err))
 	}
 	return s, errors.Join(errs...)
+}
+
+// samePlace allows for options that say which store a URL is in.
+func samePlace(a, b config.BackupTarget) bool {
+	return strings.TrimRight(a.URL, "/") == strings.TrimRight(b.URL, "/") && maps.Equal(a.Options.Map(), b.Options.Map())
 }
 
 func (s settings) targetNames() (names []string) {

@@ -174,3 +174,17 @@ func (s *Store) Hold(ctx context.Context, id, reason string) error {
 func (s *Store) Release(ctx context.Context, id string) error {
 	return s.Target.Delete(ctx, id+holdSuffix)
 }
+
+// Check fails with [ErrDamaged] if a backup's record or snapshot has gone, or the
+// snapshot has changed size. It asks for each by name, as a listing may be out of date.
+func (s *Store) Check(ctx context.Context, r Record) error {
+	_, err := s.Target.Stat(ctx, r.ID()+recordSuffix)
+	var snapshot sdk.Object
+	if err == nil {
+		snapshot, err = s.Target.Stat(ctx, r.Object())
+	}
+	if errors.Is(err, sdk.ErrNotFound) || err == nil && snapshot.Size != r.Size {
+		return fmt.Errorf("%s is missing or %w on the target", r.ID(), ErrDamaged)
+	}
+	return err
+}

@@ -76,6 +76,11 @@ func (r Record) ID() string { return ID(r.Schedule, r.Instance, r.Time) }
 // Object returns the name of the snapshot on the target.
 func (r Record) Object() string { return path.Join(r.Schedule, r.File) }
 
+// LooksLikeRecord reports whether a file would be a record in a schedule's folder.
+func LooksLikeRecord(file string) bool {
+	return strings.HasSuffix(file, recordSuffix) && objectName.MatchString(Stream+"/"+file)
+}
+
 var errNewer = errors.New("its record was written by a newer Holdfast")
 
 // parseRecord accepts only a record that is about the backup whose name it

@@ -5,6 +5,7 @@
 //	dump.rdb.backup/state.json    when each schedule last reached each target
 //	dump.rdb.backup/lock          held by the running server
 //	dump.rdb.backup/stream-NAME/  log that waits for the target NAME
+//	dump.rdb.backup/streamed-NAME empty; a base has been stored on that target
 package state
 
 import (
@@ -131,4 +132,15 @@ func (f Folder) SetProgress(progress map[string]Progress) error {
 		return err
 	}
 	return disk.WriteFile(f.FS, f.ProgressPath(), append(text, '\n'))
+}
+
+// StreamedPath is the file that [Folder.SetStreamed] makes.
+func (f Folder) StreamedPath(target string) string { return filepath.Join(f.Path, "streamed-"+target) }
+
+// SetStreamed notes that continuous backup has stored something on a target.
+func (f Folder) SetStreamed(target string) error {
+	if noted, err := disk.Exists(f.FS, f.StreamedPath(target)); noted || err != nil {
+		return err
+	}
+	return disk.WriteFile(f.FS, f.StreamedPath(target), nil)
 }

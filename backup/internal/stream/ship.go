@@ -52,6 +52,7 @@ func (s *Stream) ship(w *window) {
 			}
 			return err
 		}) {
+			s.leftSome.Store(true)
 			s.Log.Warn("Continuous backup leaves some of the log for the next start", "target", s.Target, "bytes", w.pendingBytes.Load())
 			return
 		}
@@ -168,8 +169,9 @@ func Delete(ctx context.Context, store *catalog.Store, listing catalog.Listing, 
 	return deleteAll(ctx, store, names)
 }
 
-// prune applies retention to the windows before the current one.
-func (s *Stream) prune(instance, current string) {
+// prune applies retention to the windows before the current one. If someone has
+// removed that one's base, its log restores nothing, and it ends.
+func (s *Stream) prune(current *window, base catalog.Record) {
 	ctx, cancel := context.WithCancel(s.shipping)
 	defer cancel()
 	go func() {
@@ -179,7 +181,13 @@ func (s *Stream) prune(instance, current string) {
 		case <-ctx.Done():
 		}
 	}()
-	if err := s.pruneBefore(ctx, instance, current); err != nil && ctx.Err() == nil {
+	err := s.Store.Check(ctx, base)
+	if errors.Is(err, catalog.ErrDamaged) {
+		current.unfollow(fmt.Errorf("none of its writes since %s can be restored: %w", timeline.Moment(base.Time), err))
+	} else if err == nil {
+		err = s.pruneBefore(ctx, base.Instance, base.ID())
+	}
+	if err != nil && ctx.Err() == nil {
 		s.Log.Warn("Could not remove old windows of continuous backup", "target", s.Target, "error", err)
 	}
 	s.mu.Lock()

@@ -9,11 +9,13 @@ package stream
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io/fs"
 	"log/slog"
 	"path/filepath"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/holdfast-kv/holdfast/backup/internal/alert"
@@ -70,6 +72,8 @@ type Stream struct {
 	abandon  context.CancelFunc
 	closing  chan struct{}
 	workers  sync.WaitGroup
+	// leftSome is set when log that the target lacks is left on disk.
+	leftSome atomic.Bool
 
 	mu      sync.Mutex
 	windows []*window
@@ -85,18 +89,26 @@ type Stream struct {
 	pruning      bool
 }
 
-// Start begins with what an earlier process left unshipped, and a new base.
-func Start(options Options) (*Stream, error) {
-	s := &Stream{Options: options, dir: filepath.Join(options.Folder.Path, "stream-"+options.Target), closing: make(chan struct{}), failures: map[string]string{}}
+// open returns a stream that is not running, and the outboxes of an earlier process.
+func open(ctx context.Context, options Options) (s *Stream, leftovers []string, err error) {
+	s = &Stream{Options: options, dir: filepath.Join(options.Folder.Path, "stream-"+options.Target), closing: make(chan struct{}), failures: map[string]string{}}
 	s.limits.budget, s.limits.chunkSize, s.limits.chunkPieces = s.Budget, min(chunkSize, s.Budget/4), chunkPieces
 	if err := s.Folder.FS.Mkdir(s.dir, 0o700); err != nil && !errors.Is(err, fs.ErrExist) {
-		return nil, err
+		return nil, nil, err
 	}
-	leftovers, err := s.Folder.FS.List(s.dir)
+	if leftovers, err = s.Folder.FS.List(s.dir); err != nil {
+		return nil, nil, err
+	}
+	s.shipping, s.abandon = context.WithCancel(ctx)
+	return s, leftovers, nil
+}
+
+// Start begins with what an earlier process left unshipped, and a new base.
+func Start(options Options) (*Stream, error) {
+	s, leftovers, err := open(context.Background(), options)
 	if err != nil {
 		return nil, err
 	}
-	s.shipping, s.abandon = context.WithCancel(context.Background())
 	s.workers.Go(func() {
 		for _, name := range leftovers {
 			s.resume(filepath.Join(s.dir, name))
@@ -104,6 +116,24 @@ func Start(options Options) (*Stream, error) {
 		s.supervise()
 	})
 	return s, nil
+}
+
+// Flush ships what an earlier process left, and fails if the target does not take
+// it. It needs no server, and so none of Author, Follow and Active.
+func Flush(ctx context.Context, options Options) error {
+	s, leftovers, err := open(ctx, options)
+	if err != nil {
+		return err
+	}
+	defer s.abandon()
+	close(s.closing) // which gives each upload one attempt, and no pause
+	for _, name := range leftovers {
+		s.resume(filepath.Join(s.dir, name))
+	}
+	if s.workers.Wait(); s.leftSome.Load() {
+		return fmt.Errorf("the last writes are in %s, and could not be sent to the target; to do without them, delete that folder", s.dir)
+	}
+	return nil
 }
 
 // Close ships the rest. Call it after the server has stopped. What a target does
@@ -168,8 +198,8 @@ func (s *Stream) step(active bool, author catalog.Record, now time.Time) []*wind
 	}
 	if c := s.current; c != nil && c.id != "" && !s.pruning && now.Sub(s.prunedAt) >= min(time.Hour, s.KeepFor) {
 		s.pruning = true
-		id := c.id
-		s.workers.Go(func() { s.prune(author.Instance, id) })
+		base := c.stored
+		s.workers.Go(func() { s.prune(c, base) })
 	}
 	switch lag := s.lag(now); {
 	case lag > staleLag && !s.alerted:

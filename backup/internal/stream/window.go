@@ -28,7 +28,7 @@ type window struct {
 
 	// These are set, under the stream's lock, when the base is on the target.
 	id       string
-	baseTime time.Time
+	stored   catalog.Record
 	baseSize int64
 }
 
@@ -41,7 +41,7 @@ func (w *window) stop(reason string) { w.unfollow(stopCause(reason)) }
 // wantsNewBase is never true while nothing is written, so an idle server uploads nothing.
 func (w *window) wantsNewBase(every time.Duration, now time.Time) bool {
 	length := w.length.Load()
-	return length > 0 && now.Sub(w.baseTime) >= every || length > max(longLog, 2*w.baseSize)
+	return length > 0 && now.Sub(w.stored.Time) >= every || length > max(longLog, 2*w.baseSize)
 }
 
 // base is a snapshot that is ready to upload.
@@ -197,14 +197,18 @@ func (s *Stream) storeBase(ctx context.Context, w *window, b base) error {
 			return ctx.Err()
 		}
 	}
-	if _, err := s.Store.Add(ctx, record, b.file, s.Encoder.Suffix()); err != nil {
+	added, err := s.Store.Add(ctx, record, b.file, s.Encoder.Suffix())
+	if err != nil {
 		return err
+	}
+	if err := s.Folder.SetStreamed(s.Target); err != nil {
+		s.Log.Warn("Could not note that continuous backup has reached its target", "target", s.Target, "error", err)
 	}
 	w.note(idFile, []byte(record.ID()))
 	s.Log.Info("Continuous backup has a new base", "id", record.ID(), "target", s.Target, "bytes", b.file.Size, "keys", b.keys)
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	w.id, w.baseTime, w.baseSize = record.ID(), record.Time, b.size
+	w.id, w.stored, w.baseSize = record.ID(), added.Record, b.size
 	if s.current == w {
 		s.exposedSince = time.Time{}
 	}
@@ -230,6 +234,7 @@ func (s *Stream) resume(dir string) {
 			listing, err = s.Store.List(s.shipping, w.id)
 			return err
 		}):
+			s.leftSome.Store(true)
 		case len(listing.Backups) == 0: // pruned, or the target is another one now
 			w.remove()
 		default:
