@@ -116,7 +116,7 @@ func startProcess(s *server, strategy string, adjust func(*config.Config)) (*pro
 	cfg.AppendOnly, cfg.AOFUseRDBPreamble, cfg.AppendFsync = strategy != "rdb", strategy != "aof", s.fsync
 	cfg.AOFChecksums, cfg.AOFTimestampEnabled = s.settings.Checksums, true
 	cfg.Hz, cfg.Databases, cfg.EnableDebugCommand = 50, 2, "yes"
-	cfg.ReplDisklessLoad = "swapdb" // or a replica's scratch file would be on the real disk
+	cfg.ReplDisklessLoad = "swapdb" // so that no failure of the disk makes a replica pause and try again
 	if adjust != nil {
 		adjust(cfg)
 	}
