@@ -213,9 +213,9 @@ func (n *Node) primaryCommandFailed(err error) {
 	if l == nil || l.client == nil {
 		return
 	}
-	if _, garbled := errors.AsType[resp.ProtocolError](err); garbled {
-		// A partial sync would bring the same bytes again.
-		e.Logger.Warn("The primary's stream is not RESP, so a full sync follows", "error", err)
+	if _, garbled := errors.AsType[resp.ProtocolError](err); garbled || errors.Is(err, engine.ErrDBIndex) {
+		// Going on would put writes in the wrong database, and a partial sync would bring the same bytes again.
+		e.Logger.Warn("The primary's stream cannot be followed, so a full sync is needed", "error", err)
 		l.client.Close()
 		n.dropReplicas()
 		n.history.forget()

@@ -168,6 +168,19 @@ func TestRedisCLIFetchesASnapshot(t *testing.T) {
 	}
 }
 
+func TestPrimaryWithMoreDatabases(t *testing.T) {
+	t.Parallel()
+	primary := holdfast(t)
+	replica := holdfast(t, replicaOf(primary.Port, "--databases", "2")...)
+	p := primary.Client()
+	p.Must("SET", "k", "right")
+	p.Want("1", "WAIT", "1", "0")
+	p.Must("SELECT", "5")
+	p.Must("SET", "k", "wrong")
+	replica.WaitLog("keeps its old data")
+	replica.Client().Want("right", "GET", "k")
+}
+
 func TestFailedCommandOfThePrimary(t *testing.T) {
 	t.Parallel()
 	_, replica, p, r := pair(t, "--replica-read-only", "no")
