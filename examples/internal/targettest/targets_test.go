@@ -1,11 +1,13 @@
 package targettest
 
 import (
+	"fmt"
 	"io"
 	"net/url"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -54,7 +56,9 @@ func eventually(t *testing.T, what string, holds func() bool) {
 // checkPlugin runs the suite on an executable, and then uses it as the server
 // does. dir is where the objects end up as files.
 func checkPlugin(t *testing.T, executable, dir string, settings sdk.TargetSettings) {
-	sdktest.Run(t, sdktest.TargetCases(sdktest.TargetProcess(host.Options{}, host.Executable(executable)), settings))
+	cases := sdktest.TargetCases(sdktest.TargetProcess(host.Options{}, host.Executable(executable)), settings)
+	// That case spends its time on uploads, so the files for it are planted below.
+	sdktest.Run(t, slices.DeleteFunc(cases, func(c sdktest.Case) bool { return c.Name == "lists more than 1000 objects" }))
 
 	ctx := t.Context()
 	plugin, err := host.StartTarget(ctx, host.Options{PluginDir: filepath.Dir(executable)}, host.TargetSpec{URL: settings.URL, Options: settings.Options})
@@ -76,6 +80,16 @@ func checkPlugin(t *testing.T, executable, dir string, settings sdk.TargetSettin
 	must(t, target.Cleanup(ctx, "daily/", 0))
 	if left, _ := os.ReadDir(filepath.Join(dir, "daily")); len(left) != 1 || left[0].Name() != "dump" {
 		t.Errorf("after Cleanup the folder holds %v", left)
+	}
+
+	many := make([]sdk.Object, 1010)
+	for i := range many {
+		many[i] = sdk.Object{Name: fmt.Sprintf("daily/many-%04d", i), Size: int64(i % 3)}
+		must(t, os.WriteFile(filepath.Join(dir, many[i].Name), make([]byte, many[i].Size), 0o644))
+	}
+	listed, err := target.List(ctx, "daily/many-")
+	if !slices.EqualFunc(listed, many, func(a, b sdk.Object) bool { return a.Name == b.Name && a.Size == b.Size }) || err != nil {
+		t.Errorf("List gives %d objects, or other ones than the %d that are there: %v", len(listed), len(many), err)
 	}
 }
 
