@@ -4,7 +4,6 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
-	"fmt"
 	"io"
 	"net/url"
 	"os"
@@ -16,7 +15,6 @@ import (
 
 	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
-	"golang.org/x/term"
 
 	"github.com/holdfast-kv/holdfast/backup"
 	"github.com/holdfast-kv/holdfast/core/config"
@@ -90,6 +88,7 @@ func (f *archiveFlags) requireConfig(command *cobra.Command) {
 
 func (f *archiveFlags) addTarget(command *cobra.Command) {
 	command.Flags().StringVar(&f.target, "target", "", "use only the backup-target of this `NAME`")
+	_ = command.RegisterFlagCompletionFunc("target", completeFromConfig(targetNames))
 }
 
 func (f *archiveFlags) addConfigOrURL(command *cobra.Command, from string) {
@@ -177,25 +176,3 @@ func showTime(t time.Time) string {
 }
 
 func showSize(bytes int64) string { return humanize.IBytes(uint64(max(bytes, 0))) }
-
-// progressLine draws on standard error if that is a terminal.
-type progressLine struct{ drawn time.Time }
-
-func (p *progressLine) update(done, total int64) {
-	if time.Since(p.drawn) < 100*time.Millisecond && done < total || !term.IsTerminal(int(os.Stderr.Fd())) {
-		return
-	}
-	p.drawn = time.Now()
-	if done < total {
-		fmt.Fprintf(os.Stderr, "\r\x1b[Kdownloading: %d%% of %s", done*100/total, showSize(total))
-	} else {
-		fmt.Fprintf(os.Stderr, "\r\x1b[Kdownloaded 100%% of %s; checking", showSize(total))
-	}
-}
-
-func (p *progressLine) clear() {
-	if !p.drawn.IsZero() {
-		fmt.Fprint(os.Stderr, "\r\x1b[K")
-		p.drawn = time.Time{}
-	}
-}

@@ -30,7 +30,8 @@ func newBackupRunCommand() *cobra.Command {
 One snapshot is stored for each of the named schedules, or for all. The server's
 address and password come from the configuration, or the password from
 REDISCLI_AUTH. The exit code is 1 unless every target has confirmed.`,
-		Example: "  holdfast backup run --config /etc/redis/redis.conf daily",
+		Example:           "  holdfast backup run --config /etc/redis/redis.conf daily",
+		ValidArgsFunction: completeFromConfig(scheduleNames),
 		RunE: func(command *cobra.Command, schedules []string) error {
 			cfg, err := flags.load()
 			if err != nil {
@@ -39,7 +40,10 @@ REDISCLI_AUTH. The exit code is 1 unless every target has confirmed.`,
 			if port != 0 {
 				cfg.Port, cfg.UnixSocket = port, ""
 			}
-			reply, err := askServer(cfg, user, append([]string{"HOLDFAST", "BACKUP", "RUN"}, schedules...))
+			var reply resp.Value
+			new(progressLine).while("waiting for the backup", func() {
+				reply, err = askServer(cfg, user, append([]string{"HOLDFAST", "BACKUP", "RUN"}, schedules...))
+			})
 			if err != nil {
 				return err
 			}

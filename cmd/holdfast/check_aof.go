@@ -2,6 +2,7 @@ package main
 
 import (
 	"errors"
+	"io"
 
 	"github.com/spf13/cobra"
 
@@ -10,6 +11,7 @@ import (
 
 func newCheckAOFCommand() *cobra.Command {
 	var check aoftool.Check
+	var asJSON bool
 	const untilFlag = "truncate-to-timestamp"
 	command := &cobra.Command{
 		Use:   "check-aof [--fix] [--truncate-to-timestamp N] FILE|MANIFEST|DIR",
@@ -27,8 +29,15 @@ A repair keeps the original file beside the new one.`,
 			if command.Flags().Changed(untilFlag) && check.Until <= 0 {
 				return errors.New("--" + untilFlag + " takes a Unix time in seconds, above 0")
 			}
-			check.In, check.Out = command.InOrStdin(), command.OutOrStdout()
+			var progress progressLine
+			check.In, check.Out, check.Progress = command.InOrStdin(), progress.before(command.OutOrStdout()), progress.checking
+			if asJSON {
+				check.Out = io.Discard
+			}
 			err := check.Run(args[0])
+			if progress.clear(); asJSON {
+				err = errors.Join(err, printJSON(command.OutOrStdout(), check.Verdict(err)))
+			}
 			if errors.Is(err, aoftool.ErrReported) {
 				return exitError{code: exitFailure}
 			}
@@ -38,6 +47,7 @@ A repair keeps the original file beside the new one.`,
 	command.Flags().BoolVar(&check.Fix, "fix", false, "drop all from the first fault on, after asking")
 	command.Flags().BoolVarP(&check.Yes, "yes", "y", false, "do not ask")
 	command.Flags().Int64Var(&check.Until, untilFlag, 0, "drop the commands after Unix second `N`")
-	command.MarkFlagsMutuallyExclusive("fix", untilFlag)
+	command.Flags().BoolVar(&asJSON, "json", false, "print the result as JSON")
+	command.MarkFlagsMutuallyExclusive("fix", untilFlag, "json")
 	return command
 }

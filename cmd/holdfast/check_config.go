@@ -1,7 +1,9 @@
 package main
 
 import (
+	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -11,6 +13,7 @@ import (
 
 func newCheckConfigCommand() *cobra.Command {
 	var show []string
+	var asJSON bool
 	command := &cobra.Command{
 		Use:   "check-config FILE",
 		Short: "Check a configuration file without serving",
@@ -24,10 +27,12 @@ FILE may be "-" for standard input.`,
 		Args: cobra.ExactArgs(1),
 		RunE: func(command *cobra.Command, args []string) error {
 			cfg, err := config.Load(args, command.InOrStdin())
-			if err != nil {
-				return err
+			if err == nil {
+				err = checkConfig(cfg)
 			}
-			if err := checkConfig(cfg); err != nil {
+			if asJSON {
+				return errors.Join(err, printJSON(command.OutOrStdout(), newConfigVerdict(cfg, show, err)))
+			} else if err != nil {
 				return err
 			}
 			for _, note := range cfg.Notes {
@@ -47,7 +52,29 @@ FILE may be "-" for standard input.`,
 		},
 	}
 	command.Flags().StringArrayVar(&show, "show", nil, "print the directives that match `PATTERN`, as CONFIG GET would")
+	command.Flags().BoolVar(&asJSON, "json", false, "print the result as JSON")
 	return command
+}
+
+type configVerdict struct {
+	OK       bool              `json:"ok"`
+	Errors   []string          `json:"errors,omitempty"`
+	Notes    []string          `json:"notes,omitempty"`
+	Settings map[string]string `json:"settings,omitempty"`
+}
+
+func newConfigVerdict(cfg *config.Config, show []string, err error) configVerdict {
+	if err != nil {
+		return configVerdict{Errors: strings.Split(err.Error(), "\n")}
+	}
+	verdict := configVerdict{OK: true, Notes: cfg.Notes, Settings: map[string]string{}}
+	if err := cfg.CheckDir(); err != nil {
+		verdict.Notes = append(verdict.Notes, err.Error())
+	}
+	for _, setting := range cfg.Get(show...) {
+		verdict.Settings[setting.Name] = setting.Value
+	}
+	return verdict
 }
 
 // checkConfig has each feature check its own directives, without side effects.

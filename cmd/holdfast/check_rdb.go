@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"maps"
-	"math"
 	"os"
 	"slices"
 	"strings"
@@ -82,15 +81,19 @@ func newRDBFault(err error) *rdbFault {
 }
 
 func checkRDB(path string, src io.Reader) (rdbReport, error) {
+	counted := &watchedReader{src: src}
+	defer counted.line.clear()
 	if path != "-" {
 		file, err := os.Open(path)
 		if err != nil {
 			return rdbReport{File: path, Fault: newRDBFault(err)}, err
 		}
 		defer file.Close()
-		src = file
+		counted.src = file
+		if info, err := file.Stat(); err == nil {
+			counted.total = info.Size()
+		}
 	}
-	counted := &io.LimitedReader{R: src, N: math.MaxInt64}
 	sum, err := rdb.Verify(counted, time.Now().UnixMilli())
 	if err == nil {
 		_, err = io.Copy(io.Discard, counted)
@@ -107,7 +110,7 @@ func checkRDB(path string, src io.Reader) (rdbReport, error) {
 		report.Fault = newRDBFault(err)
 		return report, fmt.Errorf("%s: %w", path, err)
 	}
-	report.TrailingBytes = math.MaxInt64 - counted.N - sum.Bytes
+	report.TrailingBytes = counted.done - sum.Bytes
 	return report, nil
 }
 

@@ -31,7 +31,9 @@ A TIME is RFC 3339, local time, Unix seconds, or a duration such as "10m ago".
 			if printer.Until, err = parseLogTime("until", until); err != nil {
 				return err
 			}
-			printer.Out, printer.Notes = command.OutOrStdout(), command.ErrOrStderr()
+			var progress progressLine
+			defer progress.clear()
+			printer.Out, printer.Notes, printer.Progress = progress.before(command.OutOrStdout()), progress.before(command.ErrOrStderr()), progress.checking
 			return printer.Run(args[0])
 		},
 	}
@@ -39,6 +41,7 @@ A TIME is RFC 3339, local time, Unix seconds, or a duration such as "10m ago".
 	command.Flags().StringSliceVar(&printer.Commands, "command", nil, "only the commands with these `NAMES`")
 	command.Flags().StringVar(&since, "since", "", "only commands at or after `TIME`")
 	command.Flags().StringVar(&until, "until", "", "only commands at or before `TIME`")
+	command.Flags().BoolVar(&printer.JSON, "json", false, "print one JSON object for each command")
 	return command
 }
 

@@ -74,7 +74,8 @@ at risk until a save that holds it has ended. Backups are not played.
 The exit code is 1 if the script fails at any time.`,
 		Example: `  holdfast policy test policy.lua --writes 2/s --writes '300/s 09:00-17:00 order:1'
   holdfast policy test loss-budget changes=5000 --config /etc/redis/redis.conf`,
-		Args: cobra.MinimumNArgs(1),
+		Args:              cobra.MinimumNArgs(1),
+		ValidArgsFunction: cobra.FixedCompletions(scripts.Names(), cobra.ShellCompDirectiveDefault),
 		RunE: func(command *cobra.Command, args []string) error {
 			if err := f.describe(); err != nil {
 				return exitError{exitUsage, err}

@@ -87,6 +87,7 @@ given to --from. TIME is RFC 3339, local time, or a duration and "ago".`,
 	set.BoolVar(&request.Force, "force", false, "set aside the data that the folder has")
 	set.BoolVar(&request.AsCopy, "as-copy", false, "do not carry on the original's backup history, as for a drill or staging")
 	_ = command.MarkFlagRequired("to")
+	_ = command.MarkFlagDirname("to")
 	command.MarkFlagsMutuallyExclusive("at", "before-command")
 	return command
 }

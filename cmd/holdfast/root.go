@@ -17,7 +17,10 @@ func newRootCommand() *cobra.Command {
 
 Without a command it serves, and takes the arguments of redis-server: a
 configuration file, then any directives, and "-" to read more from standard
-input. A variable such as HOLDFAST_PORT overrides the file.`,
+input. A variable such as HOLDFAST_PORT overrides the file.
+
+The exit code is 0 for success, 1 for a failure or a fault that a check has
+found, and 2 for wrong arguments to a command that Redis does not have.`,
 		Example: `  holdfast /etc/redis/redis.conf
   holdfast --port 7000 --dir /var/lib/holdfast --appendonly yes
   echo 'save 60 1' | holdfast -`,
@@ -41,12 +44,17 @@ input. A variable such as HOLDFAST_PORT overrides the file.`,
 	return root
 }
 
+// redisPrograms are the names under which this program acts as one of Redis's.
+var redisPrograms = []string{"redis-server", "redis-check-aof", "redis-check-rdb"}
+
 // run does what the program's name and arguments ask for.
 func run(program string, args []string) error {
 	root := newRootCommand()
-	root.InitDefaultHelpCmd()
-	root.InitDefaultCompletionCmd()
+	addHelpAndCompletion(root)
 	switch {
+	case slices.Contains(redisPrograms, program) && len(args) > 0 && (args[0] == "-v" || args[0] == "--version"):
+		_, err := fmt.Println(redisVersionLine(program))
+		return err
 	case program == "redis-check-aof" || program == "redis-check-rdb":
 		args = append([]string{strings.TrimPrefix(program, "redis-")}, args...)
 	case len(args) == 0:

@@ -30,18 +30,21 @@ type Check struct {
 	// Until, if not 0, is the last Unix second whose commands are to be kept.
 	Until int64
 
-	In  io.Reader
-	Out io.Writer
+	In       io.Reader
+	Out      io.Writer
+	Progress Progress
 
-	layout aof.Layout
-	files  []aof.Checked
+	layout  aof.Layout
+	files   []aof.Checked
+	refusal string
 }
 
 func (c *Check) say(format string, args ...any) { fmt.Fprintf(c.Out, format+"\n", args...) }
 
 // refuse ends the check with a verdict.
 func (c *Check) refuse(format string, args ...any) error {
-	c.say(format, args...)
+	c.refusal = fmt.Sprintf(format, args...)
+	c.say("%s", c.refusal)
 	return ErrReported
 }
 
@@ -62,7 +65,7 @@ func (c *Check) Run(path string) (err error) {
 	} else {
 		c.say("Start checking Multi Part AOF")
 	}
-	if c.files, err = aof.VerifyLog(c.layout, openSource, false); err != nil {
+	if c.files, err = aof.VerifyLog(c.layout, c.Progress.open, false); err != nil {
 		return err
 	}
 	for i := range c.files {
@@ -77,8 +80,6 @@ func (c *Check) Run(path string) (err error) {
 	}
 	return nil
 }
-
-func openSource(path string) (aof.Source, error) { return os.Open(path) }
 
 // name is what the verdicts call a file.
 func (c *Check) name(file aof.Checked) (kind, name string) {
@@ -140,7 +141,11 @@ func (c *Check) checkFile(i int) (last bool, err error) {
 }
 
 func (c *Check) checkPreamble(f *os.File, file aof.Checked) error {
-	summary, err := rdb.Verify(io.NewSectionReader(f, 0, file.Start), time.Now().UnixMilli())
+	var src io.ReaderAt = f
+	if c.Progress != nil {
+		src = watchedFile{f, file.Size, c.Progress}
+	}
+	summary, err := rdb.Verify(io.NewSectionReader(src, 0, file.Start), time.Now().UnixMilli())
 	if err == nil && summary.Bytes != file.Start {
 		err = fmt.Errorf("%d bytes follow the end of the snapshot", file.Start-summary.Bytes)
 	}

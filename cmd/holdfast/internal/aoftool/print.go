@@ -2,6 +2,7 @@ package aoftool
 
 import (
 	"bufio"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -9,6 +10,7 @@ import (
 	"path"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -26,6 +28,9 @@ type Printer struct {
 
 	// Out gets the commands, and Notes all else.
 	Out, Notes io.Writer
+	// JSON prints each command as an object on a line.
+	JSON     bool
+	Progress Progress
 
 	untimed int64 // commands that a time filter could not judge
 }
@@ -37,7 +42,7 @@ func (p *Printer) Run(path string) error {
 	if err != nil {
 		return err
 	}
-	files, err := aof.VerifyLog(layout, openSource, false)
+	files, err := aof.VerifyLog(layout, p.Progress.open, false)
 	if err != nil {
 		return err
 	}
@@ -88,6 +93,16 @@ func (p *Printer) printFile(file aof.Checked) error {
 			db = printable(string(args[1]))
 		}
 		if !p.passes(command, args, r.Time()) {
+			continue
+		}
+		if p.JSON {
+			line := loggedCommand{File: filepath.Base(file.Path), Offset: r.Offset(), Args: jsonArgs(args)}
+			if line.DB, _ = strconv.Atoi(db); r.Time() != 0 {
+				line.Time = time.Unix(r.Time(), 0).UTC()
+			}
+			if err := json.NewEncoder(out).Encode(line); err != nil {
+				return err
+			}
 			continue
 		}
 		when := "-"

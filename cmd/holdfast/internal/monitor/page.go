@@ -237,10 +237,10 @@ func (s state) restoreCommands() []command {
 	if from.Name == "" {
 		from = s.shelves[0]
 	}
-	words := []string{"holdfast", "restore", "--config", cfg.File}
+	words, only := []string{"holdfast", "restore", "--config", cfg.File}, []string{"--target", from.Name}
 	// A target without a line number was given as an argument or a variable.
 	if cfg.File == "" || from.Place.Line == 0 {
-		words = []string{"holdfast", "restore", "--from", publicURL(from.URL)}
+		words, only = []string{"holdfast", "restore", "--from", publicURL(from.URL)}, nil
 		for _, option := range from.Options {
 			if hidden(cfg, "backup-target", option) {
 				option.Value = "VALUE"
@@ -255,10 +255,10 @@ func (s state) restoreCommands() []command {
 	case "gpg":
 		words = append(words, "--passphrase-file", cfg.Path(cfg.BackupEncrypt.Options.Map()["passphrase-file"]))
 	}
-	line := shellLine(append(words, "--to", cfg.Dir)...)
-	commands := []command{{"The latest state, onto a new disk", line}}
+	words = append(words, "--to", cfg.Dir)
+	commands := []command{{"The latest state, onto a new disk", shellLine(slices.Concat(words, only)...)}}
 	if slices.ContainsFunc(s.shelves, func(on shelf) bool { return len(on.Windows) > 0 }) {
-		commands = append(commands, command{"A moment before a mistake: stop the server, and add --force to set its data aside", line + " --at '10m ago'"})
+		commands = append(commands, command{"A moment before a mistake: stop the server, and add --force to set its data aside", shellLine(append(words, "--at", "10m ago")...)})
 	}
 	return commands
 }
