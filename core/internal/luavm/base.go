@@ -135,7 +135,7 @@ func (vm *VM) pcall(L *lua.LState) int {
 		return L.GetTop()
 	}
 	// Scripts from before errors became tables expect the text.
-	if table, ok := problem.(*lua.LTable); ok && lua.LVCanConvToString(table.RawGetString("err")) {
+	if table, ok := problem.(*lua.LTable); ok && !vm.plain && lua.LVCanConvToString(table.RawGetString("err")) {
 		problem = table.RawGetString("err")
 	}
 	return Results(L, lua.LFalse, problem)

@@ -78,7 +78,7 @@ func (c coroutines) resume(L *lua.LState) int {
 	defer func() { vm.resumed = vm.resumed[:outer] }()
 	count := c.stockSwap(L)
 	if L.Get(-count) == lua.LFalse {
-		L.Replace(-1, reword(L.Get(-1)))
+		L.Replace(-1, vm.reword(L.Get(-1)))
 	}
 	return count
 }

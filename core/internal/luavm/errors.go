@@ -58,9 +58,10 @@ var rewordings = []struct {
 	{regexp.MustCompile(`^\S* ?can not yield from outside of a coroutine$`), "attempt to yield across metamethod/C-call boundary"},
 }
 
-func reword(problem lua.LValue) lua.LValue {
+// reword spares a plain VM, whose users are better served by a message that names the key.
+func (vm *VM) reword(problem lua.LValue) lua.LValue {
 	const longest = 1 << 10
-	if text, ok := problem.(lua.LString); ok && len(text) < longest {
+	if text, ok := problem.(lua.LString); ok && !vm.plain && len(text) < longest {
 		for _, r := range rewordings {
 			if r.theirs.MatchString(string(text)) {
 				return lua.LString(r.theirs.ReplaceAllString(string(text), r.ours))

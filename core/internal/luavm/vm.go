@@ -9,6 +9,7 @@ package luavm
 
 import (
 	"errors"
+	"math"
 	"math/rand/v2"
 
 	lua "github.com/yuin/gopher-lua"
@@ -42,6 +43,9 @@ type VM struct {
 	frozen    map[*lua.LTable]*lua.LTable
 	operators map[lua.LString]*lua.LFunction
 
+	// plain is set by NewPlain.
+	plain bool
+
 	watch   watch
 	failure Failure
 	random  uint64
@@ -57,7 +61,25 @@ type Failure struct {
 
 // New returns an interpreter with all libraries open.
 func New() *VM {
-	vm := &VM{frozen: map[*lua.LTable]*lua.LTable{}}
+	vm := newVM(false)
+	for name, library := range map[string]*lua.LTable{
+		"bit": vm.openBit(), "struct": vm.openStruct(), "cjson": vm.openJSON(), "cmsgpack": vm.openMessagePack(),
+	} {
+		vm.SetGlobal(name, vm.Freeze(library))
+	}
+	return vm
+}
+
+// NewPlain returns the language without what Redis adds: globals and libraries can
+// be changed, and there are no limits. Its loadstring and pcall stand for Compile and Run.
+func NewPlain() *lua.LState {
+	vm := newVM(true)
+	vm.watch.begin(Limits{Memory: math.MaxInt / 2})
+	return vm.root
+}
+
+func newVM(plain bool) *VM {
+	vm := &VM{plain: plain, frozen: map[*lua.LTable]*lua.LTable{}}
 	vm.root = lua.NewState(lua.Options{
 		SkipOpenLibs: true, CallStackSize: shallowCalls, RegistrySize: 256, RegistryGrowStep: 4096, RegistryMaxSize: maxValues,
 	})
@@ -65,8 +87,10 @@ func New() *VM {
 	vm.root.CallByParam(lua.P{Fn: vm.root.NewFunction(lua.OpenCoroutine)}) //nolint:errcheck // as above
 	stock := vm.root.G.Global
 
-	vm.names = vm.Strict(vm.root.NewTable())
-	vm.globals = vm.Freeze(vm.names)
+	vm.names = vm.root.NewTable()
+	if vm.globals = vm.names; !plain {
+		vm.globals = vm.Freeze(vm.Strict(vm.names))
+	}
 	vm.root.G.Global, vm.root.Env = vm.globals, vm.globals
 	vm.enter = vm.root.NewFunction(func(L *lua.LState) int {
 		L.Panic = vm.unwind
@@ -80,9 +104,11 @@ func New() *VM {
 	vm.openBase(stock)
 	for name, library := range map[string]*lua.LTable{
 		"string": vm.openString(), "table": vm.openTable(), "math": vm.openMath(), "coroutine": vm.openCoroutine(stock),
-		"bit": vm.openBit(), "struct": vm.openStruct(), "cjson": vm.openJSON(), "cmsgpack": vm.openMessagePack(),
 	} {
-		vm.SetGlobal(name, vm.Freeze(library))
+		if !plain {
+			library = vm.Freeze(library)
+		}
+		vm.SetGlobal(name, library)
 	}
 	return vm
 }
@@ -156,7 +182,7 @@ func (vm *VM) protect(thread *lua.LState) (problem lua.LValue) {
 	if raised.Type == lua.ApiErrorPanic {
 		vm.levels[vm.depth] = nil // closures may still point into its stack
 	}
-	return reword(raised.Object)
+	return vm.reword(raised.Object)
 }
 
 // unwind starts an error on its way. It stands in for gopher-lua's traceback,

@@ -27,10 +27,8 @@ var (
 
 func (m *machine) openLibraries() {
 	L := m.lua
-	for _, open := range []lua.LGFunction{lua.OpenBase, lua.OpenTable, lua.OpenString, lua.OpenMath, lua.OpenCoroutine, lua.OpenOs} {
-		L.Push(L.NewFunction(open))
-		L.Call(0, 0)
-	}
+	L.Push(L.NewFunction(lua.OpenOs))
+	L.Call(0, 0)
 	system, text := L.GetGlobal("os").(*lua.LTable), L.GetGlobal("string").(*lua.LTable)
 	keepOnly(L.G.Global, allowedGlobals)
 	keepOnly(system, allowedOS)
@@ -44,13 +42,7 @@ func (m *machine) openLibraries() {
 		L.Push(lua.LNumber(m.now.Unix()))
 		return 1
 	})
-	wrap(L, system, "date", func(L *lua.LState, original lua.LGFunction) int {
-		format, at := L.OptString(1, "%c"), L.OptInt64(2, m.now.Unix())
-		L.SetTop(0)
-		L.Push(lua.LString(format))
-		L.Push(lua.LNumber(at))
-		return original(L)
-	})
+	system.RawSetString("date", L.NewFunction(m.date))
 	// This one can ask for any amount at once, before the watchdog looks.
 	wrap(L, text, "rep", func(L *lua.LState, original lua.LGFunction) int {
 		if float64(len(L.CheckString(1)))*float64(L.CheckNumber(2)) > memoryLimit {
@@ -113,7 +105,11 @@ func (m *machine) sayer(kind MessageKind) lua.LGFunction {
 	return func(L *lua.LState) int {
 		words := make([]string, L.GetTop())
 		for i := range words {
-			words[i] = oneLine(L.ToStringMeta(L.Get(i + 1)).String())
+			L.Push(m.tostring)
+			L.Push(L.Get(i + 1))
+			L.Call(1, 1)
+			words[i] = oneLine(L.Get(-1).String())
+			L.Pop(1)
 		}
 		m.say(kind, strings.Join(words, " "))
 		return 0

@@ -8,11 +8,16 @@ import (
 
 	lua "github.com/yuin/gopher-lua"
 	"github.com/yuin/gopher-lua/parse"
+
+	"github.com/holdfast-kv/holdfast/core/lua51"
 )
 
 // machine is the interpreter with one script in it.
 type machine struct {
-	lua  *lua.LState
+	lua *lua.LState
+	// These are kept from before the script could replace them.
+	loadstring, pcall, tostring lua.LValue
+
 	name string
 	now  time.Time
 	// loaded is set once the top level has run, and the patterns are fixed.
@@ -26,7 +31,8 @@ type machine struct {
 }
 
 func newMachine() *machine {
-	m := &machine{warned: map[string]bool{}, lua: lua.NewState(lua.Options{SkipOpenLibs: true, RegistryMaxSize: 1 << 20, RegistryGrowStep: 1 << 14})}
+	m := &machine{warned: map[string]bool{}, lua: lua51.NewState()}
+	m.loadstring, m.pcall, m.tostring = m.lua.GetGlobal("loadstring"), m.lua.GetGlobal("pcall"), m.lua.GetGlobal("tostring")
 	m.openLibraries()
 	m.stateMeta = m.lua.SetFuncs(m.lua.NewTable(), map[string]lua.LGFunction{"__index": m.unknownField})
 	return m
@@ -35,9 +41,15 @@ func newMachine() *machine {
 func (m *machine) load(source Source) Reply {
 	m.name, m.now = source.Name, source.Now
 	api := m.openHoldfast(source.Options)
-	chunk, err := m.lua.Load(strings.NewReader(source.Text), source.Name)
-	if err != nil {
+	// The parser's own error says more than the text that loadstring makes of it.
+	if _, err := parse.Parse(strings.NewReader(source.Text), source.Name); err != nil {
 		return m.reply(Reply{Error: syntaxError(source, err)})
+	}
+	chunk, refusal, err := m.run(m.loadstring, lua.LString(source.Text), lua.LString("@"+source.Name))
+	if err != nil {
+		return m.reply(Reply{Error: err.Error()})
+	} else if chunk == lua.LNil {
+		return m.reply(Reply{Error: refusal.String()})
 	}
 	returned, _, err := m.run(chunk)
 	if err != nil {
@@ -58,14 +70,8 @@ func (m *machine) load(source Source) Reply {
 	return m.reply(reply)
 }
 
-// syntaxError spells the parser's and the compiler's errors as FILE:LINE: TEXT.
+// syntaxError spells the parser's errors as FILE:LINE: TEXT.
 func syntaxError(source Source, err error) string {
-	if wrapped, ok := errors.AsType[*lua.ApiError](err); ok && wrapped.Cause != nil {
-		err = wrapped.Cause
-	}
-	if bad, ok := errors.AsType[*lua.CompileError](err); ok {
-		return fmt.Sprintf("%s:%d: %s", source.Name, bad.Line, bad.Message)
-	}
 	bad, ok := errors.AsType[*parse.Error](err)
 	if !ok {
 		return fmt.Sprintf("%s: %v", source.Name, err)
@@ -118,15 +124,15 @@ func (m *machine) call(call Call) Reply {
 
 func (m *machine) run(function lua.LValue, args ...lua.LValue) (first, second lua.LValue, err error) {
 	defer m.lua.SetTop(0)
-	err = m.lua.CallByParam(lua.P{Fn: function, NRet: 2, Protect: true}, args...)
-	if raised, ok := errors.AsType[*lua.ApiError](err); ok {
-		text := strings.TrimSpace(raised.Object.String())
+	err = m.lua.CallByParam(lua.P{Fn: m.pcall, NRet: 3, Protect: true}, append([]lua.LValue{function}, args...)...)
+	if m.lua.Get(1) == lua.LFalse {
+		text := strings.TrimSpace(m.lua.Get(2).String())
 		if !strings.HasPrefix(text, m.name+":") {
 			text = m.name + ": " + text
 		}
 		return nil, nil, errors.New(text)
 	}
-	return m.lua.Get(1), m.lua.Get(2), err
+	return m.lua.Get(2), m.lua.Get(3), err
 }
 
 func (m *machine) reply(reply Reply) Reply {
