@@ -23,7 +23,7 @@ const (
 
 var (
 	defaultSavePoints = config.Default().Save
-	errStalled        = errors.New("the policy has not answered for " + stallLimit.String())
+	errStalled        = errors.New("no answer for " + stallLimit.String())
 )
 
 // dialogue is between the executor, which never waits, and the worker, which
@@ -64,8 +64,9 @@ func (s *Script) Decide(state core.PolicyState) core.Decision {
 		d.asked, d.pending = state.Now, true
 		s.wakeWorker()
 	}
+	s.noticeStall()
 
-	broken, points := s.faultLocked() != nil, state.Config.Save
+	broken, points := s.health.err() != nil, state.Config.Save
 	if broken && len(points) == 0 {
 		points = defaultSavePoints
 	}
@@ -86,11 +87,19 @@ func (s *Script) Decide(state core.PolicyState) core.Decision {
 	}
 }
 
-func (s *Script) faultLocked() error {
-	if d := &s.dialogue; d.pending && d.latest.Now.Sub(d.asked) > stallLimit {
-		return cmp.Or(s.health.err(), errStalled)
+// noticeStall leaves the report to another goroutine, since the worker is stuck
+// and the executor must not wait for the log.
+func (s *Script) noticeStall() {
+	d := &s.dialogue
+	if _, known := s.health.failing[theWorker]; known || !d.pending || d.latest.Now.Sub(d.asked) <= stallLimit {
+		return
 	}
-	return s.health.err()
+	if news := s.health.fail(theWorker, errStalled, false, d.latest.Now); news != nil {
+		select {
+		case s.stalls <- news:
+		default:
+		}
+	}
 }
 
 // Observe implements core.ScriptedPolicy.
@@ -148,7 +157,11 @@ func (s *Script) ask() {
 	}
 	s.mu.Lock()
 	s.dialogue.pending = false
+	recovered := s.health.succeed(theWorker)
 	s.mu.Unlock()
+	if recovered {
+		s.voice.log.Info(recoveredMessage)
+	}
 }
 
 func (s *Script) tellResults() {

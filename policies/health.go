@@ -14,6 +14,15 @@ import (
 // it asks only whether the child lives.
 const theProcess = ""
 
+// theWorker is the part that fails when a round of questions does not end.
+const theWorker = "asking the script"
+
+const recoveredMessage = "The save policy works again"
+
+func brokenMessage(fault error) string {
+	return "The save policy is broken, so the save points apply: " + fault.Error()
+}
+
 const (
 	// A part that ends the process rests for health.firstPause, doubled up to this often.
 	maxDoublings = 6
@@ -25,8 +34,8 @@ const (
 	maxReported = 20
 )
 
-// health knows which parts of a script are failing. A part is a hook or
-// theProcess, and fails until it next succeeds.
+// health knows which parts of a script are failing. A part is a hook,
+// theProcess or theWorker, and fails until it next succeeds.
 type health struct {
 	firstPause time.Duration
 

@@ -40,6 +40,8 @@ type Script struct {
 
 	// wake has the worker look for results and a question.
 	wake chan struct{}
+	// stalls has the news that the worker is stuck.
+	stalls chan error
 	// observed is closed once the server has shown its state.
 	observed chan struct{}
 	stop     chan struct{}
@@ -60,7 +62,7 @@ func load(cfg *config.Config, logger *slog.Logger, now func() time.Time) (*Scrip
 	s := &Script{
 		options: cfg.SavePolicy.Options.Map(), now: now, voice: voice{log: logger, now: now},
 		health: health{firstPause: time.Second},
-		wake:   make(chan struct{}, 1), observed: make(chan struct{}), stop: make(chan struct{}),
+		wake:   make(chan struct{}, 1), stalls: make(chan error, 1), observed: make(chan struct{}), stop: make(chan struct{}),
 	}
 	s.name, s.isFile = locate(cfg)
 	if err := s.Reload(func(core.KeyPatterns) error { return nil }); err != nil {
@@ -70,11 +72,21 @@ func load(cfg *config.Config, logger *slog.Logger, now func() time.Time) (*Scrip
 }
 
 // Start begins to put the server's questions to the script. alert must log its
-// message, and must not block. Alerts are held back until this call.
+// message, be safe for concurrent use, and not block. Alerts are held back until this call.
 func (s *Script) Start(alert func(event, message string)) {
 	s.turn.Lock()
 	s.voice.connect(alert)
 	s.turn.Unlock()
+	s.worker.Go(func() {
+		for {
+			select {
+			case fault := <-s.stalls:
+				alert(eventBroken, brokenMessage(fault))
+			case <-s.stop:
+				return
+			}
+		}
+	})
 	s.worker.Go(func() {
 		for {
 			select {
@@ -163,7 +175,7 @@ func (s *Script) Info() core.Fields {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	status, current := "ok", ""
-	if err := s.faultLocked(); err != nil {
+	if err := s.health.err(); err != nil {
 		status, current = "broken", err.Error()
 	}
 	return core.Fields{
@@ -207,7 +219,7 @@ func (s *Script) callInTurn(call sandbox.Call) (sandbox.Reply, error) {
 	s.voice.pass(reply.Messages)
 	part := call.Hook
 	if s.process.Ended() {
-		if !errors.Is(err, sandbox.ErrTime) && !errors.Is(err, sandbox.ErrMemory) {
+		if !errors.Is(err, sandbox.ErrTime) && !errors.Is(err, sandbox.ErrMemory) && !errors.Is(err, sandbox.ErrSilent) {
 			part = theProcess
 		}
 		err = fmt.Errorf("%s: %w", s.name, err)
@@ -246,8 +258,8 @@ func (s *Script) record(part string, err error) {
 	}
 	s.mu.Unlock()
 	if news != nil {
-		s.voice.alert(eventBroken, fmt.Sprintf("The save policy is broken, so the save points apply: %v", news))
+		s.voice.alert(eventBroken, brokenMessage(news))
 	} else if recovered {
-		s.voice.log.Info("The save policy works again")
+		s.voice.log.Info(recoveredMessage)
 	}
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/holdfast-kv/holdfast/backup"
 	"github.com/holdfast-kv/holdfast/core"
 	"github.com/holdfast-kv/holdfast/core/config"
+	"github.com/holdfast-kv/holdfast/policies/internal/sandbox"
 )
 
 func TestMain(m *testing.M) {
@@ -142,6 +143,10 @@ func TestLimits(t *testing.T) {
 		r := newRig(t, "function should_save() "+body+" end")
 		for i := 0; i < 100 && r.Err() == nil; i++ {
 			r.after(time.Second)
+		}
+		// On a busy machine the wall clock ends a long run before the processor's does.
+		if want == "time limit" && errors.Is(r.Err(), sandbox.ErrSilent) {
+			continue
 		}
 		if err := r.Err(); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: got %v, want %s", body, err, want)

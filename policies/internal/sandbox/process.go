@@ -16,6 +16,8 @@ import (
 var (
 	ErrTime   = fmt.Errorf("it ran for longer than the time limit of %v", cpuLimit)
 	ErrMemory = fmt.Errorf("it used more than the memory limit of %d MB", memoryLimit>>20)
+	// ErrSilent is how an endless loop ends on a machine too busy to give it cpuLimit.
+	ErrSilent = errors.New("its process did not answer")
 )
 
 // Process is a running script. It serves one caller at a time.
@@ -115,7 +117,7 @@ func (p *Process) causeOfEnd(err error, limit time.Duration) error {
 	case code == exitMemory, strings.Contains(output, "out of memory"), strings.Contains(output, "stack exceeds"):
 		return ErrMemory
 	case errors.Is(err, os.ErrDeadlineExceeded):
-		return fmt.Errorf("its process did not answer within %v", limit)
+		return fmt.Errorf("%w within %v", ErrSilent, limit)
 	}
 	firstLine, _, _ := strings.Cut(output, "\n")
 	return errors.New(strings.TrimSpace(fmt.Sprintf("its process ended (%v) %s", p.cmd.ProcessState, firstLine)))
