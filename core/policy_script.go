@@ -42,7 +42,7 @@ const scriptInterval = 250 * time.Millisecond
 
 func (s *Server) attachScript(script ScriptedPolicy) error {
 	e := s.engine
-	s.persist.HasPolicy = true
+	s.persist.HasPolicy, s.persist.OnOpen = true, s.checkDurableKeys
 	s.keys = newKeyWatcher(e, s.persist)
 	s.keys.use(script.Patterns())
 	s.persist.OnResult = append(s.persist.OnResult, func(result persist.Result) { script.Observe(JobResult(result)) })
@@ -57,9 +57,6 @@ func (s *Server) attachScript(script ScriptedPolicy) error {
 }
 
 func (s *Server) checkDurableKeys(keepsLog bool) error {
-	if s.keys == nil {
-		return nil
-	}
 	if err := s.keys.patterns.checkLog(keepsLog); err != nil {
 		return fmt.Errorf("%s: %w", s.engine.Config.SavePolicy.Place, err)
 	}

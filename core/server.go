@@ -123,9 +123,6 @@ func (s *Server) Run(ctx context.Context) error {
 	e := s.engine
 	defer context.AfterFunc(ctx, func() { e.Loop.Post(e.Stop) })()
 	err := s.persist.Start(s.options.Seed)
-	if err == nil {
-		err = s.checkDurableKeys(s.persist.KeepsLog())
-	}
 	switch {
 	case e.Stopped():
 		err = nil

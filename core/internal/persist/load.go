@@ -34,6 +34,10 @@ func (m *Manager) Start(seed Seed) (err error) {
 	if m.store, err = m.openStore(strategyName(e.Config)); err != nil {
 		return err
 	}
+	_, keepsLog := m.store.strategy.(sdk.LogStrategy)
+	if err := m.OnOpen(keepsLog); err != nil {
+		return err
+	}
 	loaded, takeOver, err := m.loadCurrent()
 	if err != nil {
 		return err

@@ -22,6 +22,8 @@ type Manager struct {
 	OnResult []func(Result)
 	// OnSaveInstant is called at the instant that a save's snapshot is of.
 	OnSaveInstant func()
+	// OnOpen may refuse the strategy at the start, before any data is loaded or moved.
+	OnOpen func(keepsLog bool) error
 	// OnLoad follows a load. stored means that it has left no unsaved changes.
 	OnLoad func(stored bool)
 	// HasPolicy means that saves are wanted even without save points.
@@ -91,7 +93,7 @@ type Result struct {
 func New(e *engine.Engine, snapshots *snapshot.Producer, launch Launcher, fs disk.FS) *Manager {
 	m := &Manager{
 		engine: e, snapshots: snapshots, launch: launch, fs: fs, locks: locks{}, runID: rand.Text(),
-		OnSaveInstant: func() {}, OnLoad: func(bool) {},
+		OnSaveInstant: func() {}, OnLoad: func(bool) {}, OnOpen: func(bool) error { return nil },
 		mailbox: make(chan func(), 16), lastSave: time.Now(), syncs: syncClock{asOf: time.Now()},
 		saves: history{duration: -1}, rewrites: history{duration: -1},
 	}
