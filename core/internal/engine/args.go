@@ -5,6 +5,7 @@ import (
 	"math"
 	"strconv"
 
+	"github.com/holdfast-kv/holdfast/core/internal/glob"
 	"github.com/holdfast-kv/holdfast/core/internal/number"
 )
 
@@ -160,6 +161,9 @@ func ParseScanOptions(args [][]byte, allowType bool) (ScanOptions, error) {
 		case Is(args[0], "match") && string(args[1]) == "*":
 			options.Match = nil
 		case Is(args[0], "match"):
+			if err := glob.CheckCost(args[1]); err != nil {
+				return options, err
+			}
 			options.Match = append([]byte{}, args[1]...)
 		case Is(args[0], "type") && allowType:
 			options.Type = append([]byte{}, args[1]...)

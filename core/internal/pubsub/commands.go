@@ -66,6 +66,11 @@ func (b *broker) subscribe(k kind) func(*engine.Call) error {
 		if k == shards && c.Nested {
 			return engine.Error("ERR SSUBSCRIBE isn't allowed for a DENY BLOCKING client")
 		}
+		if k == patterns {
+			if err := glob.CheckCost(c.Args[1:]...); err != nil {
+				return err
+			}
+		}
 		for _, name := range c.Args[1:] {
 			b.join(c.Client, k, name)
 			w := confirm(c, word)
@@ -116,6 +121,9 @@ func (b *broker) list(k kind) func(*engine.Call) error {
 	return func(c *engine.Call) error {
 		if len(c.Args) > 3 {
 			return c.SubcommandArgumentsError()
+		}
+		if err := glob.CheckCost(c.Args[2:]...); err != nil {
+			return err
 		}
 		var names []string
 		for name, t := range b.topics[k] {

@@ -86,7 +86,7 @@ func parseFilter(args [][]byte) (func(*engine.Command) bool, error) {
 	case engine.Is(args[1], "module"):
 		return func(*engine.Command) bool { return false }, nil
 	case engine.Is(args[1], "pattern"):
-		return func(cmd *engine.Command) bool { return glob.Match(args[2], []byte(cmd.FullName), true) }, nil
+		return func(cmd *engine.Command) bool { return glob.Match(args[2], []byte(cmd.FullName), true) }, glob.CheckCost(args[2])
 	case engine.Is(args[1], "aclcat"):
 		bit := slices.IndexFunc(engine.CategoryNames, func(name string) bool { return engine.Is(args[2], name) })
 		return func(cmd *engine.Command) bool { return bit >= 0 && cmd.Categories&(1<<bit) != 0 }, nil

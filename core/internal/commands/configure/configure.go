@@ -7,6 +7,7 @@ import (
 
 	"github.com/holdfast-kv/holdfast/core/config"
 	"github.com/holdfast-kv/holdfast/core/internal/engine"
+	"github.com/holdfast-kv/holdfast/core/internal/glob"
 )
 
 // Register adds CONFIG.
@@ -28,6 +29,9 @@ func Register(e *engine.Engine) {
 }
 
 func get(c *engine.Call) error {
+	if err := glob.CheckCost(c.Args[2:]...); err != nil {
+		return err
+	}
 	var patterns []string
 	for _, arg := range c.Args[2:] {
 		patterns = append(patterns, string(arg))

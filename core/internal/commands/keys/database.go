@@ -49,6 +49,9 @@ func swapDB(c *engine.Call) error {
 // matchingKeys hides expired keys but cannot remove them in the middle of its walk.
 func matchingKeys(c *engine.Call) error {
 	pattern := c.Args[1]
+	if err := glob.CheckCost(pattern); err != nil {
+		return err
+	}
 	everything := string(pattern) == "*" // which, as a glob, would miss the empty key
 	mark, found := c.Reply.Mark(), 0
 	for entry := range c.DB().All() {

@@ -170,6 +170,9 @@ func (h *host) functionList(c *engine.Call) error {
 			filtered, pattern, args = true, args[1], args[1:]
 		}
 	}
+	if err := glob.CheckCost(pattern); err != nil {
+		return err
+	}
 	mark, count := c.Reply.Mark(), 0
 	for _, l := range h.catalog.sorted() {
 		if !filtered || glob.Match(pattern, []byte(l.name), true) {
