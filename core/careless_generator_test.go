@@ -172,9 +172,15 @@ func (g *generator) value(kind string) []string {
 
 var jonesTable = crc64.MakeTable(0x95AC9329AC4BC9B5)
 
+const checksumSize = 8
+
+func withChecksum(content []byte) string {
+	return string(binary.LittleEndian.AppendUint64(content, ^crc64.Update(^uint64(0), jonesTable, content)))
+}
+
 // damage changes a few bytes of a payload, and mends its checksum.
 func (g *generator) damage(payload string) string {
-	const footer = 2 + 8
+	const footer = 2 + checksumSize
 	if len(payload) <= footer {
 		return payload
 	}
@@ -200,6 +206,5 @@ func (g *generator) damage(payload string) string {
 			body[at] = byte(g.below(256))
 		}
 	}
-	body = append(body, version...)
-	return string(binary.LittleEndian.AppendUint64(body, ^crc64.Update(^uint64(0), jonesTable, body)))
+	return withChecksum(append(body, version...))
 }

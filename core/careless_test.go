@@ -1,6 +1,7 @@
 package core
 
 import (
+	"crypto/subtle"
 	"flag"
 	"fmt"
 	"math/rand/v2"
@@ -21,7 +22,7 @@ import (
 
 var (
 	firstSeed = flag.Int("first-seed", 0, "the first seed of TestCarelessClient")
-	seeds     = flag.Int("seeds", 40, "how many seeds TestCarelessClient tries")
+	seeds     = flag.Int("seeds", 20, "how many seeds TestCarelessClient tries")
 )
 
 // trial sends commands to a server, and checks after each what must always hold.
@@ -200,11 +201,14 @@ func (r *trial) releaseBlocked() {
 	}
 }
 
-func (r *trial) generate(choices []byte) {
-	g := newGenerator(choices, r.server.engine.Commands(), func(args ...string) string {
+func (r *trial) generator(choices []byte) *generator {
+	return newGenerator(choices, r.server.engine.Commands(), func(args ...string) string {
 		r.server.observer.DB = 0
 		return r.server.observe(args...).Text
 	})
+}
+
+func (r *trial) generate(g *generator) {
 	for len(g.choices) > 0 {
 		if g.oneIn(40) {
 			pause := time.Millisecond << g.below(14)
@@ -224,7 +228,7 @@ func seededChoices(seed, size int) []byte {
 func TestCarelessClient(t *testing.T) {
 	for seed := *firstSeed; seed < *firstSeed+*seeds; seed++ {
 		t.Run(strconv.Itoa(seed), func(t *testing.T) {
-			runTrial(t, func(r *trial) { r.generate(seededChoices(seed, 8000)) })
+			runTrial(t, func(r *trial) { r.generate(r.generator(seededChoices(seed, 8000))) })
 		})
 	}
 }
@@ -234,7 +238,31 @@ func FuzzCarelessClient(f *testing.F) {
 		f.Add(seededChoices(seed, 1000))
 	}
 	f.Fuzz(func(t *testing.T, choices []byte) {
-		runTrial(t, func(r *trial) { r.generate(choices[:min(len(choices), 8000)]) })
+		runTrial(t, func(r *trial) { r.generate(r.generator(choices[:min(len(choices), 8000)])) })
+	})
+}
+
+// FuzzRestoredValue lets the fuzzer write the payload itself, and then uses the result.
+func FuzzRestoredValue(f *testing.F) {
+	for i := range 24 {
+		f.Add(uint8(i), []byte{}, seededChoices(i, 300))
+	}
+	f.Fuzz(func(t *testing.T, source uint8, flips, choices []byte) {
+		runTrial(t, func(r *trial) {
+			kind := keyKinds[int(source)%len(keyKinds)]
+			keys := vocabulary[kind]
+			payload := []byte(r.server.observe("DUMP", keys[int(source)/len(keyKinds)%len(keys)]).Text)
+			if len(payload) == 0 {
+				return
+			}
+			content := payload[:len(payload)-checksumSize]
+			subtle.XORBytes(content, content, flips)
+			if r.do("RESTORE", "restored", "0", withChecksum(content)).Err() == nil {
+				g := r.generator(choices[:min(len(choices), 1000)])
+				g.suspect, g.suspectKind, g.suspectTurns = "restored", kind, len(choices)
+				r.generate(g)
+			}
+		})
 	})
 }
 

@@ -65,8 +65,7 @@ func Locate(path string) (Layout, error) {
 		return Layout{}, err
 	}
 	defer f.Close()
-	const maxManifest = 16 << 20
-	text, err := io.ReadAll(io.LimitReader(f, maxManifest))
+	text, err := io.ReadAll(io.LimitReader(f, MaxManifestSize+1))
 	if err != nil {
 		return Layout{}, err
 	}

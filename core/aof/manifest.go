@@ -54,9 +54,16 @@ func (m Manifest) Bytes() []byte {
 
 var errManifestLine = errors.New("invalid AOF manifest file format")
 
+// MaxManifestSize is the most that [ParseManifest] accepts, so a caller need read
+// only one byte more.
+const MaxManifestSize = 16 << 20
+
 // ParseManifest reads the text of a manifest. No name in the result leads out
 // of the folder, and none appears twice.
 func ParseManifest(text []byte) (Manifest, error) {
+	if len(text) > MaxManifestSize {
+		return Manifest{}, fmt.Errorf("a manifest may be at most %d MB", MaxManifestSize>>20)
+	}
 	var m Manifest
 	seen := map[string]bool{}
 	for i, line := range strings.Split(strings.TrimPrefix(string(text), "\ufeff"), "\n") {

@@ -17,6 +17,9 @@ func (vm *VM) Compile(source, name string) (fn *lua.LFunction, err error) {
 			fn, err = nil, fmt.Errorf("%s:%v", name, problem)
 		}
 	}()
+	if err := checkNesting(source, name); err != nil {
+		return nil, err
+	}
 	chunk, err := parse.Parse(strings.NewReader(source), name)
 	if syntax := (*parse.Error)(nil); errors.As(err, &syntax) {
 		line, near := syntax.Pos.Line, syntax.Token[:min(len(syntax.Token), 80)]

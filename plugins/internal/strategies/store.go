@@ -3,6 +3,7 @@ package strategies
 import (
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"log/slog"
 	"path/filepath"
@@ -99,10 +100,15 @@ var errBadManifest = errors.New("the AOF manifest cannot be used")
 
 // readManifest returns a manifest without files if there is none.
 func (s store) readManifest() (aof.Manifest, error) {
-	text, err := disk.ReadFile(s.fs, s.manifestPath())
+	file, err := disk.Open(s.fs, s.manifestPath())
 	if errors.Is(err, fs.ErrNotExist) {
 		return aof.Manifest{}, nil
 	}
+	if err != nil {
+		return aof.Manifest{}, err
+	}
+	defer file.Close()
+	text, err := io.ReadAll(io.LimitReader(file, aof.MaxManifestSize+1))
 	if err != nil {
 		return aof.Manifest{}, err
 	}

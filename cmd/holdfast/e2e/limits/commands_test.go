@@ -89,7 +89,9 @@ func TestNestingInScripts(t *testing.T) {
 	const deep = "local t = {} for i = 1, 20000 do t = {t} end "
 	for script, want := range map[string]string{
 		"return " + strings.Repeat("(", 1e6):                               "too many syntax levels",
-		"return " + strings.Repeat("not ", 1e5) + "1":                      "too many syntax levels",
+		"return " + strings.Repeat("not ", 1e6) + "1":                      "too many syntax levels",
+		"return " + strings.Repeat("x..", 1e6):                             "too many syntax levels",
+		strings.Repeat("do ", 1e6):                                         "too many syntax levels",
 		"return 1" + strings.Repeat("+x", 1e5):                             "too many syntax levels",
 		"local function f() return 1 + f() end return f()":                 "stack overflow",
 		"return string.rep('x', 2^30)":                                     "not enough memory",
@@ -108,6 +110,7 @@ func TestNestingInScripts(t *testing.T) {
 		}
 		client.Must("SCRIPT", "FLUSH")
 	}
+	client.Want("-11000", "EVAL", "local n = 0 "+strings.Repeat("n = (n) - 1 ", 11_000)+"return n", "0")
 	client.Want("17", "EVAL", deep+"return #cmsgpack.pack(t)", "0")
 	wantRefusal(t, harness.Text(client.Do("EVAL", deep+"return t", "0")), "stack limit")
 }
