@@ -107,6 +107,9 @@ func (r *trial) populate() {
 
 // do returns the reply, or the zero Value if there is not exactly one.
 func (r *trial) do(args ...string) (reply resp.Value) {
+	if slices.ContainsFunc(args, func(arg string) bool { return int64(len(arg)) > r.server.engine.Config.ProtoMaxBulkLen }) {
+		return reply // the payload of a long value, which would only end the connection
+	}
 	r.history = append(r.history, fmt.Sprintf("%.60q", args))
 	w, name := r.current, strings.ToLower(args[0])
 	if w.irregular == 0 && (strings.HasSuffix(name, "subscribe") || name == "monitor" || name == "quit" ||
