@@ -211,10 +211,11 @@ func (e *Engine) serveQueue(queue *waitQueue) {
 	for element := queue.waiters.Front(); element != nil; {
 		w, next := element.Value.(*Waiter), element.Next()
 		entry := e.Keyspace.DB(queue.name.db).Find(key)
-		if !entry.Exists() && queue.anyChange == 0 {
+		alive := entry.Exists() && !e.Due(entry.ExpireAt())
+		if !alive && queue.anyChange == 0 {
 			return
 		}
-		if w.Waiting() && (w.wait.AnyChange || entry.Exists() && entry.Type() == w.wait.Type) {
+		if w.Waiting() && (w.wait.AnyChange || alive && entry.Type() == w.wait.Type) {
 			w.resume(w.command.Run, e.runAgain)
 		}
 		if element = next; next != nil && !next.Value.(*Waiter).Waiting() {

@@ -131,6 +131,18 @@ func TestBlocking(t *testing.T) {
 	}
 }
 
+func TestAKeyThatIsDueWakesNobody(t *testing.T) {
+	s := newStage(t, harness.Start(t, "--enable-debug-command", "yes"))
+	s.Must("DEBUG", "SET-ACTIVE-EXPIRE", "0")
+	w := s.block("BLPOP l 0")
+	for _, line := range []string{"MULTI", "RPUSH l stale", "PEXPIRE l 1", "DEBUG SLEEP 0.01", "EXEC"} {
+		s.Must(strings.Fields(line)...)
+	}
+	s.want("1", "DBSIZE") // a second run of BLPOP would have removed the key
+	s.want("1", "RPUSH l fresh")
+	w.gets("[l fresh]")
+}
+
 func TestWhatBlockedClientsTookStaysTakenAfterACrash(t *testing.T) {
 	server := harness.Start(t, "--appendonly", "yes")
 	s := newStage(t, server)
