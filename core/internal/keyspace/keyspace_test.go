@@ -234,6 +234,37 @@ func TestTidyReturnsThePagesThatDeletesLeftSparse(t *testing.T) {
 	}
 }
 
+func TestTidyReturnsWhatWasFreedBehindAPass(t *testing.T) {
+	ks := New(2)
+	defer ks.Close()
+	const keys = 10_000
+	text := bytes.Repeat([]byte("v"), 4000)
+	fillSparsely := func(db *DB) {
+		for i := range keys {
+			db.Put(fmt.Append(nil, i), StringValue(text), NoExpiry)
+		}
+		for i := range keys {
+			if i%4 != 0 {
+				db.Delete(fmt.Append(nil, i))
+			}
+		}
+		ks.Settle()
+	}
+	fillSparsely(ks.DB(1))
+	for ks.compaction.db == 0 {
+		if !ks.Tidy() {
+			t.Fatal("no pass began")
+		}
+	}
+	fillSparsely(ks.DB(0))
+	for ks.Tidy() {
+		continue
+	}
+	if memory := ks.Memory(); memory.Active > memory.Arena+toleratedWaste {
+		t.Errorf("%d bytes lie in pages of %d", memory.Arena, memory.Active)
+	}
+}
+
 func TestSetAsideCanBringTheOldDataBack(t *testing.T) {
 	w := newWorkload(t, 2)
 	for range 500 {

@@ -33,13 +33,19 @@ type compaction struct {
 	running bool
 	db      int
 	hash    uint64
+	// moved is the size of the records that this pass has moved.
+	moved int
 	// floor is the waste that the last pass could not remove.
 	floor int64
 }
 
 const (
 	toleratedWaste = 8 << 20
-	pagesPerTrim   = 8
+	// toleratedShare is the part of a larger dataset that may be waste.
+	toleratedShare = 16
+	// A pass that moves less than littleMoved shows that the rest cannot be removed.
+	littleMoved  = 1 << 20
+	pagesPerTrim = 8
 )
 
 // Tidy does a fraction of a millisecond's work towards giving unused memory back
@@ -52,13 +58,18 @@ func (ks *Keyspace) Tidy() (more bool) {
 	waste := ks.pool.Active() - ks.pool.Live()
 	if !c.running {
 		c.floor = min(c.floor, waste)
-		c.running = waste-c.floor > max(toleratedWaste, ks.pool.Live()/8)
+		c.running = waste-c.floor > max(toleratedWaste, ks.pool.Live()/toleratedShare)
 		return c.running
 	}
-	c.hash = ks.dbs[c.db].compactSegment(c.hash)
+	next, moved := ks.dbs[c.db].compactSegment(c.hash)
+	c.hash, c.moved = next, c.moved+moved
 	ks.Settle()
 	if c.hash == 0 {
 		if c.db++; c.db == len(ks.dbs) {
+			// What is left after a fruitful pass may have been freed behind it.
+			if c.moved >= littleMoved {
+				waste = 0
+			}
 			*c = compaction{floor: waste}
 		}
 	}
@@ -68,9 +79,9 @@ func (ks *Keyspace) Tidy() (more bool) {
 // compactSegment moves the stranded blocks of the segment that holds hash, and
 // returns the first hash of the next. Content and stamps stay as they are, so a
 // running snapshot does not notice.
-func (db *DB) compactSegment(hash uint64) (next uint64) {
+func (db *DB) compactSegment(hash uint64) (next uint64, moved int) {
 	if db.keys.count == 0 {
-		return 0
+		return 0, 0
 	}
 	s := db.keys.segmentFor(hash)
 	for i := range s.slots {
@@ -79,10 +90,11 @@ func (db *DB) compactSegment(hash uint64) (next uint64) {
 			r := db.keys.record(*slot)
 			ref := db.heap.Alloc(r.size())
 			copy(db.heap.From(ref), r[:r.size()])
+			moved += r.size()
 			db.relocate(hashKey(r.key()), slot, ref)
 			// Freed at once, so that the emptier pages are told from the fuller.
 			db.space.Settle()
 		}
 	}
-	return s.next(hash)
+	return s.next(hash), moved
 }

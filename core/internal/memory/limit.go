@@ -33,6 +33,7 @@ func Register(e *engine.Engine) {
 	e.Hooks.Background = append(e.Hooks.Background, func(deadline time.Time) bool {
 		return l.over() && l.mayEvict() && l.evict(time.Until(deadline)) && l.over()
 	})
+	e.Hooks.Background = append(e.Hooks.Background, l.reclaim)
 	e.Hooks.ConfigChanged = append(e.Hooks.ConfigChanged, func(*config.Config) error {
 		l.picker.pool = nil
 		l.measureClients()
@@ -92,6 +93,23 @@ func (l *limiter) evict(patience time.Duration) bool {
 		e.Keyspace.Settle()
 		if l.evictedKeys++; count%keysPerClockReading == 0 && time.Since(started) > patience {
 			break
+		}
+	}
+	return true
+}
+
+// reclaim hurries compaction while sparse pages hold the process over the limit.
+// At its ordinary pace it cannot keep up with eviction, which frees blocks all
+// over the pages of one size while writes take new pages for another.
+func (l *limiter) reclaim(time.Time) (more bool) {
+	const (
+		toleratedShare = 16
+		stepsPerRound  = 16
+	)
+	ks, limit := l.engine.Keyspace, l.engine.Config.MaxMemory
+	for range stepsPerRound {
+		if m := ks.Memory(); limit == 0 || m.Resident+m.Boxed-limit < limit/toleratedShare || !ks.Tidy() {
+			return false
 		}
 	}
 	return true

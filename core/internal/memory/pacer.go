@@ -57,7 +57,12 @@ func (p *pacer) pace() {
 // not collect for minutes.
 func (p *pacer) watchShrinking() {
 	boxed := p.engine.Keyspace.Memory().Boxed
-	if p.peak = max(p.peak, boxed); p.peak-boxed > max(boxed, worthReturning) && p.returnMemory() {
+	tolerated := boxed
+	if limit := p.engine.Config.MaxMemory; limit > 0 {
+		// The arena may be growing by as much, and cannot use what the heap has freed.
+		tolerated = min(boxed, limit/headroomShare)
+	}
+	if p.peak = max(p.peak, boxed); p.peak-boxed > max(tolerated, worthReturning) && p.returnMemory() {
 		p.peak = boxed
 	}
 }
