@@ -60,9 +60,16 @@ type outsideEntry struct {
 	keyLen int
 }
 
+// newOutsideEntry leaves data the capacity that the allocator rounds it up to,
+// so that footprint counts what it really takes.
+func newOutsideEntry(key, value []byte) outsideEntry {
+	data := slices.Grow([]byte(nil), len(key)+len(value))
+	return outsideEntry{data: append(append(data, key...), value...), keyLen: len(key)}
+}
+
 func (e outsideEntry) footprint() int64 {
-	const entryBytes = 32
-	return entryBytes + int64(len(e.data))
+	const entryBytes = 48 // with its share of the spare room in chunk.outside
+	return entryBytes + int64(cap(e.data))
 }
 
 func recordSize(key, value []byte) int {
@@ -119,7 +126,7 @@ func (c *chunk) entry(s slot) (key, value []byte) {
 	r := c.data[s.offset():]
 	if r[0] == outsideMark {
 		e := c.outside[outsideIndex(r)]
-		return e.data[:e.keyLen:e.keyLen], e.data[e.keyLen:]
+		return e.data[:e.keyLen:e.keyLen], slices.Clip(e.data[e.keyLen:])
 	}
 	keyEnd := inlineHeader + int(r[0])
 	end := keyEnd + int(r[1])
@@ -142,7 +149,7 @@ func (c *chunk) insert(at int, hash uint64, key, value []byte) (taken int64) {
 		c.data = append(c.data, byte(len(key)), byte(len(value)))
 		c.data = append(append(c.data, key...), value...)
 	} else {
-		e := outsideEntry{data: slices.Clip(bytes.Join([][]byte{key, value}, nil)), keyLen: len(key)}
+		e := newOutsideEntry(key, value)
 		c.appendOutside(hash, e)
 		taken = e.footprint()
 	}

@@ -216,6 +216,18 @@ func TestEmptyingReturnsMemory(t *testing.T) {
 	}
 }
 
+func TestBytesCountsWhatTheAllocatorRoundsUpTo(t *testing.T) {
+	const entries, size = 10, 32<<10 + 1
+	rounded := int64(cap(append([]byte(nil), make([]byte, size)...)))
+	table := New(0)
+	for i := range entries {
+		table.Set(numbered(i), make([]byte, size))
+	}
+	if table.Bytes() < entries*rounded {
+		t.Errorf("counts %d bytes for %d blocks of %d", table.Bytes(), entries, rounded)
+	}
+}
+
 func TestAClaimedSizeAllocatesNothingAhead(t *testing.T) {
 	claimed := New(math.MaxInt)
 	for i := range 100 {
