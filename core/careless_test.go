@@ -255,7 +255,7 @@ func FuzzRestoredValue(f *testing.F) {
 			kind := keyKinds[int(source)%len(keyKinds)]
 			keys := vocabulary[kind]
 			payload := []byte(r.server.observe("DUMP", keys[int(source)/len(keyKinds)%len(keys)]).Text)
-			if len(payload) == 0 {
+			if len(payload) < checksumSize { // no such key
 				return
 			}
 			content := payload[:len(payload)-checksumSize]
