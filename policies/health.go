@@ -1,6 +1,7 @@
 package policies
 
 import (
+	"errors"
 	"fmt"
 	"maps"
 	"regexp"
@@ -82,7 +83,9 @@ var faultPlace = regexp.MustCompile(`^.*?:\d+:`)
 // fail returns the fault if it has yet to be reported.
 func (h *health) fail(part string, err error, endedProcess bool, now time.Time) (news error) {
 	kind := part + faultPlace.FindString(err.Error())
-	if endedProcess {
+	if errors.Is(err, sandbox.ErrTime) || errors.Is(err, sandbox.ErrSilent) {
+		kind = part + "too long" // which clock ends a loop depends on the machine's load
+	} else if endedProcess {
 		kind = part + err.Error()
 	}
 	if part != theProcess {
