@@ -70,6 +70,19 @@ func (m *Manager) findRedisFiles() (holder, error) {
 	return holder{}, nil
 }
 
+// warnOfOtherHolders is for an empty start. It cannot refuse, since the data under
+// another dbfilename may be that of another instance.
+func (m *Manager) warnOfOtherHolders() {
+	dir := m.engine.Config.Dir
+	names, _ := m.fs.List(dir) // a folder that cannot be listed can still be used
+	for _, name := range names {
+		if strings.HasSuffix(name, disk.HolderFile("", "")) {
+			m.engine.Logger.Warn("Starting empty, although this folder has a strategy's data under another dbfilename. It is kept as it is",
+				"see", filepath.Join(dir, name))
+		}
+	}
+}
+
 // recordHolder must come only after the strategy has the data durably.
 func (m *Manager) recordHolder(name string) error {
 	if err := disk.WriteFile(m.fs, m.holderFile(), []byte(name+"\n")); err != nil {

@@ -35,6 +35,10 @@ func (m *Manager) loadCurrent() (loaded sdk.Loaded, takeOver bool, err error) {
 		return loaded, false, err
 	}
 
+	if old.name == "" && !loaded.Found {
+		m.warnOfOtherHolders()
+	}
+
 	switch {
 	case old.is(name) && (loaded.Found || usesRedisFiles(name)):
 		if from.Name != "" {

@@ -141,3 +141,9 @@ func TestMoveLineIsHarmlessOnANewMachine(t *testing.T) {
 		t.Error("the log reports a move of nothing")
 	}
 }
+
+func TestEmptyStartUnderAnotherDBFilenameWarns(t *testing.T) {
+	server := harness.New(t, "--dbfilename", "other.rdb")
+	harness.WriteFile(t, server.Dir, "dump.rdb.strategy", "sqlite\n")
+	wantText(t, server.Start().Log(), "Starting empty, although", "dump.rdb.strategy")
+}
