@@ -213,8 +213,10 @@ var vocabulary = map[string][]string{
 }
 
 // settings are all that CONFIG SET is given. None names an address or a path.
+// hll-sparse-max-bytes is absent because, as in Redis, it decides the bytes of a
+// string and is not logged.
 var settings = []string{
 	"hash-max-listpack-entries", "hash-max-listpack-value", "set-max-intset-entries", "set-max-listpack-entries", "set-max-listpack-value",
 	"zset-max-listpack-entries", "zset-max-listpack-value", "list-max-listpack-size", "stream-node-max-bytes", "stream-node-max-entries",
-	"hll-sparse-max-bytes", "slowlog-log-slower-than", "slowlog-max-len", "acllog-max-len", "tracking-table-max-keys", "lfu-log-factor",
+	"latency-monitor-threshold", "slowlog-log-slower-than", "slowlog-max-len", "acllog-max-len", "tracking-table-max-keys", "lfu-log-factor",
 }
