@@ -33,7 +33,9 @@ type feed struct {
 
 	mu     sync.Mutex
 	queued batches
-	err    error
+	// writingSince is the time of the first effect that drain has taken and not yet written, or 0.
+	writingSince int64
+	err          error
 }
 
 // batches are effects, with one mark for each millisecond that had any.
@@ -74,6 +76,16 @@ func (f *feed) push(commands []byte, at time.Time) {
 	q.marks[len(q.marks)-1].end = len(q.commands)
 }
 
+// oldest is the time of the first effect that has not been written, in Unix milliseconds, or 0.
+func (f *feed) oldest() int64 {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if f.writingSince == 0 && len(f.queued.marks) > 0 {
+		return f.queued.marks[0].at
+	}
+	return f.writingSince
+}
+
 // end takes effect after what is queued.
 func (f *feed) end(err error) {
 	f.mu.Lock()
@@ -98,7 +110,9 @@ func (f *feed) drain(ctx context.Context, stopped <-chan struct{}, write func(at
 		}
 		f.mu.Lock()
 		taken, ended := f.queued, f.err
-		f.queued = spare
+		if f.queued = spare; len(taken.marks) > 0 {
+			f.writingSince = taken.marks[0].at
+		}
 		f.mu.Unlock()
 		start := 0
 		for _, m := range taken.marks {
@@ -108,6 +122,9 @@ func (f *feed) drain(ctx context.Context, stopped <-chan struct{}, write func(at
 			}
 			start = m.end
 		}
+		f.mu.Lock()
+		f.writingSince = 0
+		f.mu.Unlock()
 		if ended != nil || last {
 			return ended
 		}

@@ -216,15 +216,19 @@ func (s *Stream) alert(kind, message string) {
 	s.Alert(alert.Event{Event: kind, Schedule: catalog.Stream, Target: s.Target, Message: message})
 }
 
-// lag is the age of the oldest write that is not on the target.
+// lag is the age of the oldest write that is not on the target. It is 0 only if there is none.
 func (s *Stream) lag(now time.Time) time.Duration {
 	var lag time.Duration
 	if !s.exposedSince.IsZero() {
 		lag = now.Sub(s.exposedSince)
 	}
 	for _, w := range s.windows {
-		if since := w.pendingSince.Load(); since != 0 && w != s.next {
-			lag = max(lag, now.Sub(time.UnixMilli(since)))
+		// In the order that a write travels, so that it is seen in one place or the other.
+		queued := w.effects.oldest()
+		for _, since := range []int64{queued, w.pendingSince.Load()} {
+			if since != 0 && w != s.next {
+				lag = max(lag, now.Sub(time.UnixMilli(since)), time.Millisecond)
+			}
 		}
 	}
 	return lag

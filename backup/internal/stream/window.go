@@ -20,6 +20,8 @@ import (
 // window is one base and its log, on their way to the target.
 type window struct {
 	*outbox
+	// effects are on their way to the outbox.
+	effects feed
 	// record has the instance from the start. The rest is for the base's uploader.
 	record catalog.Record
 	// unfollow ends the log with a stopCause.
@@ -61,7 +63,7 @@ func (b *base) Write(p []byte) (int, error) {
 // begin starts a window. The caller holds the stream's lock.
 func (s *Stream) begin(author catalog.Record) *window {
 	w := &window{outbox: newOutbox(s.Folder.FS, filepath.Join(s.dir, rand.Text()[:10]), &s.limits), record: author}
-	w.record.Schedule = catalog.Stream
+	w.record.Schedule, w.effects.filled = catalog.Stream, make(chan struct{}, 1)
 	var following context.Context
 	following, w.unfollow = context.WithCancelCause(s.shipping)
 	s.windows = append(s.windows, w)
@@ -91,7 +93,7 @@ func (s *Stream) run(following context.Context, w *window) {
 	// A base is worth uploading only while its log goes on, or as a shutdown's last word.
 	uploading, giveUp := context.WithCancel(s.shipping)
 	defer giveUp()
-	effects := &feed{filled: make(chan struct{}, 1)}
+	effects := &w.effects
 	if err := w.fs.Mkdir(w.dir, 0o700); err != nil {
 		w.unfollow(err)
 	}
