@@ -142,7 +142,7 @@ func (d *directive) reset(c *Config) { d.store(c, d.defaultValue()) }
 // parse returns the value that follows old once args are applied. Several
 // arguments may come as one string, as they do in CONFIG SET.
 func (d *directive) parse(old any, args []string, at Place) (any, error) {
-	if len(args) == 0 || len(args) > 1 && !d.kind.several {
+	if len(args) == 0 && !d.kind.bare || len(args) > 1 && !d.kind.several {
 		return nil, errArgumentCount
 	}
 	value, err := d.kind.parse(old, args, at)

@@ -29,6 +29,8 @@ type kind struct {
 	syntax string
 	// several is set if a line can have more than one argument.
 	several bool
+	// bare means that a line with no argument is valid.
+	bare bool
 	// cumulative is set if a line adds to the lines before it, starting from nothing.
 	cumulative bool
 	zero       any

@@ -48,7 +48,7 @@ var savePoints = func() kind {
 		}
 		return lines
 	})
-	k.cumulative, k.clear = true, []string{""}
+	k.cumulative, k.bare, k.clear = true, true, []string{""}
 	return k
 }()
 

@@ -124,6 +124,8 @@ func TestLines(t *testing.T) {
 		{"save 1 2 # 3 4 # 5", "save", "1 2"},
 		{`save "1 2"`, "save", "1 2"},
 		{"save ''", "save", ""},
+		{"save", "save", ""},
+		{"save 1 2\nsave", "save", "1 2"},
 		{"bind 10.0.0.1 -::1 #lan", "bind", "10.0.0.1 -::1"},
 		{"user a on " + hash + " ~* # admin", "user", "a on " + hash + " ~*"},
 		{"user a on #todo", "user", "a on"},

@@ -64,7 +64,7 @@ func (l *Listeners) reconfigureTLS(old *config.Config) error {
 	} else if slices.ContainsFunc(cfg.JustSet(), func(name string) bool { return strings.HasPrefix(name, "tls-") }) {
 		if err := l.loadTLS(cfg); err != nil {
 			logger.Warn("Failed to configure TLS", "error", err)
-			return errors.New("Unable to update TLS configuration. Check server logs.") //nolint:staticcheck,revive // Redis's text
+			return errors.New("Unable to update TLS configuration. Check server logs.")
 		}
 	}
 	if !undoing {
@@ -83,7 +83,7 @@ func (l *Listeners) reconfigureTLS(old *config.Config) error {
 	if err := l.openTLS(old); err != nil {
 		logger.Warn("Could not return to the old TLS address", "error", err)
 	}
-	return &config.SetError{Name: "tls-port", Cause: errors.New("Unable to listen on this port. Check server logs.")} //nolint:staticcheck,revive // Redis's text
+	return &config.SetError{Name: "tls-port", Cause: errors.New("Unable to listen on this port. Check server logs.")}
 }
 
 // tlsListener leaves the handshake to a connection's first read, so that one which

@@ -205,7 +205,7 @@ func (a *attempt) authenticate() error {
 	if err == nil && line[0] != '+' {
 		// A server without the command would quote the password back.
 		line, _, _ = strings.Cut(line, ", with args")
-		return errors.New("Unable to AUTH to MASTER: " + strings.ReplaceAll(line, a.cfg.MasterAuth, "(redacted)")) //nolint:staticcheck // Redis's text
+		return errors.New("Unable to AUTH to MASTER: " + strings.ReplaceAll(line, a.cfg.MasterAuth, "(redacted)"))
 	}
 	return err
 }

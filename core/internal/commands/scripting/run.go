@@ -17,7 +17,6 @@ const (
 	functionKind = "FUNCTION"
 )
 
-//nolint:staticcheck // Redis's words
 var errKilled = errors.New("Script killed by user with SCRIPT KILL...")
 
 // run is one execution of a program.
