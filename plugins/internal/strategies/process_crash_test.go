@@ -180,6 +180,11 @@ func TestRealServerDiskErrorsAtEveryStep(t *testing.T) {
 		room, failures := make(chan struct{}, 16), make(chan error, 1)
 		err := c.eachStep(fresh, func(n int) error {
 			for cause, count := range map[syscall.Errno]int{syscall.EIO: 1, syscall.ENOSPC: forGood} {
+				// In a normal run, always and everysec take the two causes at a step in turn.
+				mine := (n%2 == 0) == (c.fsync == "always") == (cause == syscall.EIO)
+				if *realSeeds == 1 && !mine {
+					continue
+				}
 				room <- struct{}{}
 				*cases++
 				running.Go(func() {
