@@ -34,7 +34,7 @@ func (s *strategy) Append(ctx context.Context, offset int64, commands []byte) er
 	if err != nil {
 		return err
 	}
-	defer tx.Rollback() // does nothing after Commit
+	defer func() { _ = tx.Rollback() }() // does nothing after Commit
 	for row := range slices.Chunk(commands, rowSize) {
 		if _, err := tx.ExecContext(ctx, insert, offset, row); err != nil {
 			return err

@@ -140,7 +140,10 @@ func call(ctx context.Context, method, address string, body []byte) (retry bool,
 	}
 	response, err := client.Do(request)
 	if err != nil {
-		return true, err.(*url.Error).Err
+		if withURL, ok := errors.AsType[*url.Error](err); ok {
+			err = withURL.Err // the URL may hold a secret
+		}
+		return true, err
 	}
 	_ = response.Body.Close()
 	if code := response.StatusCode; code/100 != 2 {

@@ -79,7 +79,7 @@ func (c *Call) touch(entry keyspace.Entry) {
 	switch {
 	case !entry.Exists() || c.Client.Is(NoTouch) && c.Command.Name != "touch":
 	case !e.lfu:
-		entry.SetAccess(e.Keyspace.NewAccess)
+		entry.SetAccess(e.AccessIdleFor(0))
 	default:
 		frequency := e.Frequency(entry.Access())
 		if odds := max(frequency-startFrequency, 0)*e.Config.LFULogFactor + 1; frequency < maxFrequency && rand.IntN(odds) == 0 {

@@ -59,7 +59,10 @@ func (e *Engine) Run() {
 	defer close(e.done)
 	var nextTick, nextIdleCheck time.Duration
 	var busy, tidying bool
-	waited := e.clock.sync
+	waited := func() {
+		e.clock.sync()
+		e.refreshNewAccess()
+	}
 	for !e.stopped {
 		e.Loop.Poll(e.patience(nextTick, busy), waited)
 		e.runTasks()
@@ -119,7 +122,7 @@ func (e *Engine) runTasks() {
 func (e *Engine) PauseTicks(paused bool) { e.ticksPaused = paused }
 
 func (e *Engine) tick() {
-	if e.refreshNewAccess(); e.ticksPaused {
+	if e.ticksPaused {
 		return
 	}
 	if e.sweeper.db == len(e.sweeper.cursors) {

@@ -15,9 +15,8 @@ type journal interface {
 
 	// tick retries what has failed, and syncs when that is due.
 	tick()
-	// sync blocks until all that was appended is durable. requestSync does not wait.
+	// sync blocks until all that was appended is durable.
 	sync() error
-	requestSync()
 	// undurable counts the last bytes appended that a power cut could lose.
 	undurable() int64
 	// size is that of the stored log after its base.
@@ -100,11 +99,4 @@ func (m *Manager) DurableOffset() int64 {
 		return -1
 	}
 	return m.engine.DeliveredOffset() - m.journal.undurable()
-}
-
-// RequestSync has the log made durable soon, whatever appendfsync says.
-func (m *Manager) RequestSync() {
-	if m.journal != nil {
-		m.journal.requestSync()
-	}
 }

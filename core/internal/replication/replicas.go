@@ -130,7 +130,7 @@ func (n *Node) enforceLimit(r *replica) {
 	}
 	// What the backlog holds anyway costs nothing, and a partial sync must be able to use it.
 	overHard := limit.Hard > 0 && owed >= max(limit.Hard, e.Config.ReplBacklogSize+blockSize)
-	if overHard || r.overSoftLimit > 0 && e.Now()-r.overSoftLimit > int64(limit.SoftSeconds)*1000 {
+	if overHard || r.overSoftLimit > 0 && e.Now()-r.overSoftLimit > limit.SoftSeconds*1000 {
 		e.Stats.OutputBufferDisconnections++
 		n.drop(r, "Replica closed for overcoming of output buffer limits", "bytes", owed)
 	}

@@ -18,7 +18,7 @@ const (
 	// Writes add to the backlog whatever the cursor does. They are held back once
 	// it is above writeBacklog and above 1/writeBacklogShare of the dataset.
 	writeBacklog      = 16 << 20
-	writeBacklogShare = 40
+	writeBacklogShare = 100
 
 	// A consumer that takes nothing for this long is given up on, sooner if it is
 	// keeping writers waiting.

@@ -442,7 +442,7 @@ func (c scenario) failDisk(fresh maker, n, count int, cause error) error {
 	}
 	err := c.work(s, c.strategy)
 	if err != nil && !errors.Is(err, cause) {
-		return fmt.Errorf("%v was reported as: %w", cause, err)
+		return fmt.Errorf("%w was reported as: %w", cause, err)
 	}
 	fsys.FailAt(0, 0, nil)
 	switch {
@@ -458,7 +458,7 @@ func (c scenario) failDisk(fresh maker, n, count int, cause error) error {
 		err = c.recovers(s, fsys.AfterPowerCut(uint64(n), c.order()))
 	}
 	if err != nil {
-		return fmt.Errorf("%d times %v: %w", count, cause, err)
+		return fmt.Errorf("%d times %w: %w", count, cause, err)
 	}
 	return nil
 }

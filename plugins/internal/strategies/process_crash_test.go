@@ -191,7 +191,7 @@ func TestRealServerDiskErrorsAtEveryStep(t *testing.T) {
 					defer func() { <-room }()
 					if err := c.failRealDisk(fresh, n, count, cause); err != nil {
 						select {
-						case failures <- stepError{n, fmt.Errorf("%v: %w", cause, err)}:
+						case failures <- stepError{n, fmt.Errorf("%w: %w", cause, err)}:
 						default:
 						}
 					}
@@ -215,7 +215,7 @@ func (c scenario) failRealDisk(fresh maker, n, count int, cause error) error {
 		reported = c.script(p)
 		err := p.resume(fsys, cause)
 		if _ = p.end(); err != nil {
-			return fmt.Errorf("after %v: %w", reported, err)
+			return fmt.Errorf("after %s: %w", fmt.Sprint(reported), err)
 		}
 	}
 	if reported != nil && (errors.Is(reported, errPromiseBroken) || !strings.Contains(reported.Error()+s.logs.String(), cause.Error())) {

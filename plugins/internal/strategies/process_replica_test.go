@@ -37,7 +37,7 @@ func syncingInFull(p *process) error {
 	if err != nil {
 		panic(err) // as an error, a halted disk would excuse it
 	}
-	defer primary.end()
+	defer func() { _ = primary.end() }()
 	follow := func() error {
 		p.logging = false
 		p.allowed = append(p.allowed, promise{items: primary.items, atLeast: len(primary.items)})

@@ -52,8 +52,8 @@ var families = map[string]func(context.Context, session){
 		gives(s, s.Restore(ctx, "copy", 0, must(s, s.Dump(ctx, "k"))), "OK")
 		gives(s, s.LCS(ctx, &redis.LCSQuery{Key1: "k", Key2: "copy", Idx: true}), "&{ [{{0 2} {0 2} 0}] 3}")
 		found := map[string]bool{}
-		for keys := s.Scan(ctx, 0, "*", 1).Iterator(); keys.Next(ctx); {
-			found[keys.Val()] = true
+		for key := range s.Scan(ctx, 0, "*", 1).Iterator().Vals(ctx) {
+			found[key] = true
 		}
 		if len(found) != 3 {
 			s.t.Errorf("a scan found %v", found)

@@ -51,6 +51,7 @@ func wantFailure(t *testing.T, want string, args ...string) {
 // Without this, all the other tests could pass for want of a cap.
 func TestTheCapHolds(t *testing.T) {
 	server := capped(t).Start()
+	server.MayCrash = true
 	if reply, err := server.Client().Try("SETRANGE", "k", "500000000", "x"); err == nil {
 		t.Fatalf("the server holds 500 MB, and replies %v", reply)
 	}

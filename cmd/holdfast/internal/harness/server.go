@@ -30,6 +30,8 @@ type Server struct {
 	Env []string
 	// Password, if set, is sent by each new client.
 	Password string
+	// MayCrash keeps a panic or fatal error in the output from failing the test.
+	MayCrash bool
 
 	t       testing.TB
 	logPath string
@@ -77,7 +79,7 @@ func (s *Server) finish() {
 	s.KillAll()
 	log := s.Log()
 	for _, sign := range []string{"\npanic: ", "\nfatal error: ", "WARNING: DATA RACE"} {
-		if strings.Contains("\n"+log, sign) {
+		if strings.Contains("\n"+log, sign) && !s.MayCrash {
 			s.t.Errorf("the server's output has %q", strings.TrimSpace(sign))
 		}
 	}
