@@ -30,9 +30,11 @@ func randomText(random *rand.Rand, length int) string {
 	return string(text)
 }
 
-func (b *bench) strings(emit func(...string)) {
+func (b *bench) strings(emit func(...string)) { someStrings(b.scaled(stringKeys), emit) }
+
+func someStrings(keys int, emit func(...string)) {
 	random := rand.New(rand.NewPCG(1, 1))
-	for n := range b.scaled(stringKeys) {
+	for n := range keys {
 		emit("SET", benchmarkKey(n), randomText(random, stringValueLen))
 	}
 }
@@ -74,17 +76,29 @@ func (b *bench) largeSet(emit func(...string)) {
 	}
 }
 
-// dump returns a dump.rdb that the peer has written from a script, once.
+// dump returns a dump.rdb that the first peer has written from a script, once.
 func (b *bench) dump(name string, commands script) map[string]string {
 	path := filepath.Join(b.dir, name+".rdb")
 	if _, err := os.Stat(path); err != nil {
-		s := b.start(b.peer, nil)
+		s := b.start(b.peers[0], nil)
 		defer s.stop()
 		s.feed(commands)
 		s.do("SAVE")
 		check(os.Rename(filepath.Join(s.dir, "dump.rdb"), path))
 	}
 	return map[string]string{"dump.rdb": path}
+}
+
+// asBase turns a dump into a multi-part AOF.
+func (b *bench) asBase(dump map[string]string) map[string]string {
+	return b.logOf("appendonly.aof.1.base.rdb", "b", dump["dump.rdb"])
+}
+
+// logOf returns a multi-part AOF of one file.
+func (b *bench) logOf(name, kind, source string) map[string]string {
+	manifest := filepath.Join(b.dir, "manifest")
+	check(os.WriteFile(manifest, fmt.Appendf(nil, "file %s seq 1 type %s\n", name, kind), 0o600))
+	return map[string]string{"appendonlydir/" + name: source, "appendonlydir/appendonly.aof.manifest": manifest}
 }
 
 func (c *client) feed(commands script) {
@@ -107,8 +121,7 @@ func (c *client) feed(commands script) {
 // log returns a multi-part AOF of ten million SETs on a million keys. It is made
 // anew each time, because a server appends to it.
 func (b *bench) log() map[string]string {
-	commands, manifest := filepath.Join(b.dir, "commands.aof"), filepath.Join(b.dir, "manifest")
-	check(os.WriteFile(manifest, []byte("file appendonly.aof.1.incr.aof seq 1 type i\n"), 0o600))
+	commands := filepath.Join(b.dir, "commands.aof")
 	file := must(os.Create(commands))
 	out, random := bufio.NewWriterSize(file, 1<<20), rand.New(rand.NewPCG(3, 3))
 	text := randomText(random, 64)
@@ -117,5 +130,5 @@ func (b *bench) log() map[string]string {
 	}
 	check(out.Flush())
 	check(file.Close())
-	return map[string]string{"appendonlydir/appendonly.aof.1.incr.aof": commands, "appendonlydir/appendonly.aof.manifest": manifest}
+	return b.logOf("appendonly.aof.1.incr.aof", "i", commands)
 }

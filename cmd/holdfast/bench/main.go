@@ -1,8 +1,8 @@
-// Bench measures Holdfast beside another server, in turn and with the same
-// settings, and prints the medians as a Markdown table. It needs Linux and
+// Bench measures Holdfast beside other servers, in turn and with the same
+// settings, and prints the medians as Markdown tables. It needs Linux and
 // redis-benchmark. Run it from a checkout:
 //
-//	go run ./cmd/holdfast/bench [-peer valkey-server] [-only set,load] [-rounds 3] [-scale 0.1]
+//	go run ./cmd/holdfast/bench [-peer redis-server,valkey-server] [-only set,load] [-rounds 3] [-scale 0.1]
 package main
 
 import (
@@ -14,10 +14,14 @@ import (
 	"os/exec"
 	"os/signal"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"strings"
+	"sync"
 	"syscall"
 )
+
+const module = "github.com/holdfast-kv/holdfast"
 
 // scenario takes some figures of one server.
 type scenario struct {
@@ -28,8 +32,8 @@ type scenario struct {
 var scenarios = []scenario{
 	{"set", measureSetAndGet},
 	{"always", measureAlways},
-	{"seals", measureSeals},
 	{"types", measureTypes},
+	{"eval", measureEval},
 	{"load", measureStrings},
 	{"mix", measureMix},
 	{"replay", measureReplay},
@@ -39,13 +43,30 @@ var scenarios = []scenario{
 	{"idle", measureIdle},
 }
 
+// study looks at Holdfast alone, and prints a table of its own.
+type study struct {
+	name  string
+	print func(b *bench)
+}
+
+var studies = []study{
+	{"seals", compareSeals},
+	{"policy", comparePolicy},
+	{"stream", compareStream},
+	{"keys", compareKeyCounts},
+	{"clients", compareClientCounts},
+	{"soak", soak},
+}
+
 // bench is one run of the command.
 type bench struct {
 	ctx context.Context
 	// dir holds the datasets, which are made once, and the servers' folders.
-	dir   string
-	peer  string
-	scale float64
+	dir      string
+	holdfast string
+	peers    []string
+	rounds   int
+	scale    float64
 }
 
 func (b *bench) scaled(count int) int { return max(int(float64(count)*b.scale), 1000) }
@@ -76,8 +97,10 @@ func run() (err error) {
 	for _, s := range scenarios {
 		names = append(names, s.name)
 	}
-	names = append(names, "policy")
-	peer := flag.String("peer", "redis-server", "the server to compare with")
+	for _, s := range studies {
+		names = append(names, s.name)
+	}
+	peers := flag.String("peer", "redis-server", "the servers to compare with, separated by commas")
 	holdfast := flag.String("holdfast", "", "the holdfast binary (default: built from this checkout)")
 	only := flag.String("only", strings.Join(names, ","), "the scenarios to run")
 	rounds := flag.Int("rounds", 3, "how often to take each figure")
@@ -100,28 +123,55 @@ func run() (err error) {
 	}()
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
-	b := &bench{ctx: ctx, dir: must(os.MkdirTemp(*parent, "holdfast-bench")), peer: must(exec.LookPath(*peer)), scale: *scale}
+	b := &bench{ctx: ctx, dir: must(os.MkdirTemp(*parent, "holdfast-bench")), holdfast: *holdfast, rounds: max(*rounds, 1), scale: *scale}
 	defer func() { err = errors.Join(err, os.RemoveAll(b.dir)) }()
-	if *holdfast == "" {
-		*holdfast = filepath.Join(b.dir, "holdfast")
-		b.output("go", "build", "-trimpath", "-o", *holdfast, "github.com/holdfast-kv/holdfast/cmd/holdfast")
+	for peer := range strings.SplitSeq(*peers, ",") {
+		b.peers = append(b.peers, must(exec.LookPath(peer)))
+	}
+	if b.holdfast == "" {
+		b.holdfast = filepath.Join(b.dir, "holdfast")
+		b.output("go", "build", "-trimpath", "-o", b.holdfast, module+"/cmd/holdfast")
 	}
 
-	printHeading(b.output(b.peer, "--version"), *rounds, *scale)
+	b.report(chosen)
+	return nil
+}
+
+func (b *bench) report(chosen []string) {
+	fmt.Printf("%d cores, scale %g. Medians of %d rounds, with the lowest and highest.\n", runtime.NumCPU(), b.scale, b.rounds)
+	var peerNames []string
+	for _, peer := range b.peers {
+		fmt.Println(b.output(peer, "--version"))
+		peerNames = append(peerNames, filepath.Base(peer))
+	}
+	heading := sync.OnceFunc(func() { printHeading("Holdfast", peerNames...) })
 	for _, s := range scenarios {
 		if !slices.Contains(chosen, s.name) {
 			continue
 		}
-		var ours, theirs [][]figure
-		for range max(*rounds, 1) {
-			ours, theirs = append(ours, s.measure(b, *holdfast)), append(theirs, s.measure(b, b.peer))
+		var contenders []func() []figure
+		for _, program := range append([]string{b.holdfast}, b.peers...) {
+			contenders = append(contenders, func() []figure { return s.measure(b, program) })
 		}
-		printRows(ours, theirs)
+		heading()
+		b.compare(contenders...)
 	}
-	if slices.Contains(chosen, "policy") {
-		comparePolicy(b, *holdfast, max(*rounds, 1))
+	for _, s := range studies {
+		if slices.Contains(chosen, s.name) {
+			s.print(b)
+		}
 	}
-	return nil
+}
+
+// compare has the contenders take turns, and prints their rows.
+func (b *bench) compare(contenders ...func() []figure) {
+	rounds := make([][][]figure, len(contenders))
+	for range b.rounds {
+		for i, measure := range contenders {
+			rounds[i] = append(rounds[i], measure())
+		}
+	}
+	printRows(rounds)
 }
 
 // output runs a program to its end.

@@ -2,9 +2,9 @@ package main
 
 import (
 	"fmt"
-	"runtime"
 	"slices"
 	"strconv"
+	"strings"
 )
 
 // figure is one measurement.
@@ -24,28 +24,38 @@ var (
 	thousandsPerSecond = unit{name: "k/s"}
 	seconds            = unit{name: "s", speed: true}
 	milliseconds       = unit{name: "ms"}
+	nanoseconds        = unit{name: "ns"}
+	byteCount          = unit{name: "B"}
 	megabytes          = unit{name: "MB"}
 	percent            = unit{name: "%"}
 )
 
-func printHeading(peer string, rounds int, scale float64) {
-	fmt.Printf("Peer: %s\n%d cores, scale %g. Medians of %d rounds, with the lowest and highest.\n\n", peer, runtime.NumCPU(), scale, rounds)
-	fmt.Println("| work | Holdfast | peer | ratio |\n|---|---|---|---|")
+// printHeading starts a table that sets one contender beside others.
+func printHeading(first string, others ...string) {
+	fmt.Printf("\n| work | %s | %s | ratio |\n|---|---|%s\n", first, strings.Join(others, " | ratio | "), strings.Repeat("---|---|", len(others)))
 }
 
-// printRows takes the figures of each round.
-func printRows(ours, theirs [][]figure) {
-	for i, first := range ours[0] {
-		our, ourText := summarize(ours, i)
-		their, theirText := summarize(theirs, i)
-		ratio := fmt.Sprintf("%.2f×", our/their)
-		if first.unit.speed {
-			ratio = fmt.Sprintf("%.2f× as fast", their/our)
-		} else if their == 0 {
-			ratio = ""
+// printRows takes each contender's figures of each round.
+func printRows(contenders [][][]figure) {
+	for row, first := range contenders[0][0] {
+		our, text := summarize(contenders[0], row)
+		cells := []string{first.work, text}
+		for _, rounds := range contenders[1:] {
+			their, text := summarize(rounds, row)
+			cells = append(cells, text, first.unit.ratio(our, their))
 		}
-		fmt.Printf("| %s | %s | %s | %s |\n", first.work, ourText, theirText, ratio)
+		fmt.Printf("| %s |\n", strings.Join(cells, " | "))
 	}
+}
+
+func (u unit) ratio(ours, theirs float64) string {
+	switch {
+	case u.speed:
+		return fmt.Sprintf("%.2f× as fast", theirs/ours)
+	case theirs == 0:
+		return ""
+	}
+	return fmt.Sprintf("%.2f×", ours/theirs)
 }
 
 func summarize(rounds [][]figure, row int) (median float64, text string) {

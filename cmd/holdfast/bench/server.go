@@ -45,7 +45,7 @@ func (b *bench) start(program string, files map[string]string, args ...string) *
 		_ = s.process.Wait() // it ends by being killed
 		close(s.exited)
 	}()
-	for s.client == nil || s.info("loading") != "0" {
+	for s.client == nil || s.info("persistence", "loading") != "0" {
 		select {
 		case <-s.exited:
 			check(fmt.Errorf("%s exited:\n%s", program, log.String()))
@@ -131,9 +131,12 @@ func (c *client) receive() resp.Value {
 	return reply
 }
 
-// info returns a field of INFO persistence.
-func (c *client) info(field string) string {
-	_, rest, _ := strings.Cut(c.do("INFO", "persistence").Text, "\n"+field+":")
+// info returns a field of INFO.
+func (c *client) info(section, field string) string {
+	_, rest, found := strings.Cut(c.do("INFO", section).Text, "\n"+field+":")
+	if !found {
+		check(fmt.Errorf("INFO %s has no field %s", section, field))
+	}
 	content, _, _ := strings.Cut(rest, "\r")
 	return content
 }

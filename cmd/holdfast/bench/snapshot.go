@@ -9,38 +9,55 @@ import (
 	"time"
 )
 
+// job is a command that starts background work, and the INFO field that shows it.
+type job struct{ command, running string }
+
+var (
+	save    = job{"BGSAVE", "rdb_bgsave_in_progress"}
+	rewrite = job{"BGREWRITEAOF", "aof_rewrite_in_progress"}
+)
+
 func measureSnapshot(b *bench, program string) []figure {
-	s := b.start(program, b.dump("strings", b.strings))
+	s := b.start(program, b.asBase(b.dump("strings", b.strings)), "--appendonly", "yes")
 	defer s.stop()
 	text, random := strings.Repeat("x", stringValueLen), rand.New(rand.NewPCG(4, 4))
-	stall := s.worstStall(func() []string { return []string{"SET", benchmarkKey(random.IntN(b.scaled(stringKeys))), text} })
+	write := func() []string { return []string{"SET", benchmarkKey(random.IntN(b.scaled(stringKeys))), text} }
+	inRewrite := s.worstStall(rewrite, write)
+	s.do("CONFIG", "SET", "appendonly", "no")
 	return []figure{
-		{"worst stall in a BGSAVE of 10M strings", stall, milliseconds},
+		{"worst stall in a rewrite of 10M strings, everysec", inRewrite, milliseconds},
+		{"worst stall in a BGSAVE of 10M strings", s.worstStall(save, write), milliseconds},
 		{"extra memory in that BGSAVE under full write load", s.extraMemory(), percent},
 	}
 }
 
 func measureCollectionStall(b *bench, program string) []figure {
-	s := b.start(program, b.dump("set", b.largeSet))
+	s := b.start(program, b.dump("set", func(emit func(...string)) {
+		b.strings(emit)
+		b.largeSet(emit)
+	}))
 	defer s.stop()
 	random := rand.New(rand.NewPCG(5, 5))
-	stall := s.worstStall(func() []string { return []string{"SADD", "large", strconv.Itoa(random.Int())} })
-	return []figure{{"worst stall in a BGSAVE, writing to a 5M-member set", stall, milliseconds}}
+	stall := s.worstStall(save, func() []string { return []string{"SADD", "large", strconv.Itoa(random.Int())} })
+	return []figure{{"worst stall in a BGSAVE of 10M strings and a 5M-member set, writing to the set", stall, milliseconds}}
 }
 
-// worstStall is the longest that one client waits for a reply, from BGSAVE itself
-// to the end of the save.
-func (s *server) worstStall(write func() []string) float64 {
+func (s *server) runs(j job) bool { return s.info("persistence", j.running) == "1" }
+
+// worstStall is the longest that one client waits for a reply, from the command
+// that starts a job to the job's end.
+func (s *server) worstStall(j job, write func() []string) float64 {
 	time.Sleep(settling)
 	var worst time.Duration
-	timed := func(args ...string) {
+	timed := func(ask func()) {
 		started := time.Now()
-		s.do(args...)
+		ask()
 		worst = max(worst, time.Since(started))
 	}
-	for timed("BGSAVE"); s.info("rdb_bgsave_in_progress") == "1"; {
+	timed(func() { s.do(j.command) })
+	for running := true; running; timed(func() { running = s.runs(j) }) {
 		for range 100 {
-			timed(write()...)
+			timed(func() { s.do(write()...) })
 			time.Sleep(100 * time.Microsecond)
 		}
 	}
@@ -61,7 +78,7 @@ func (s *server) extraMemory() float64 {
 	time.Sleep(settling)
 	before := s.memory()
 	peak := before
-	for s.do("BGSAVE"); s.info("rdb_bgsave_in_progress") == "1"; time.Sleep(100 * time.Millisecond) {
+	for s.do(save.command); s.runs(save); time.Sleep(100 * time.Millisecond) {
 		peak = max(peak, s.memory())
 	}
 	return 100 * (peak - before) / before

@@ -14,13 +14,18 @@ type load struct {
 }
 
 func (s *server) rate(l load, note string) figure {
-	b := s.bench
-	output := b.output("redis-benchmark", "-h", "127.0.0.1", "-p", s.port, "--csv", "-d", "64", "-r", strconv.Itoa(b.scaled(1_000_000)),
-		"-c", strconv.Itoa(l.clients), "-P", strconv.Itoa(l.pipeline), "-n", strconv.Itoa(b.scaled(l.requests)), "-t", l.test)
 	return figure{
 		fmt.Sprintf("%s, %d × pipeline %d, %s", strings.ToUpper(l.test), l.clients, l.pipeline, note),
-		lastRate(output), thousandsPerSecond,
+		s.benchmark(l.clients, l.pipeline, l.requests, "-d", "64", "-t", l.test), thousandsPerSecond,
 	}
+}
+
+func (s *server) benchmark(clients, pipeline, requests int, args ...string) (rate float64) {
+	b := s.bench
+	return lastRate(b.output("redis-benchmark", append([]string{
+		"-h", "127.0.0.1", "-p", s.port, "--csv", "-r", strconv.Itoa(b.scaled(1_000_000)),
+		"-c", strconv.Itoa(clients), "-P", strconv.Itoa(pipeline), "-n", strconv.Itoa(b.scaled(requests)),
+	}, args...)...))
 }
 
 // lastRate reads redis-benchmark's last row, since some tests first run another to prepare.
@@ -33,8 +38,8 @@ func lastRate(output string) float64 {
 }
 
 // logging starts a server whose rewrites do not fall into a measurement by chance.
-func (b *bench) logging(program, fsync string) *server {
-	return b.start(program, nil, "--appendonly", "yes", "--appendfsync", fsync, "--auto-aof-rewrite-percentage", "0")
+func (b *bench) logging(program, fsync string, args ...string) *server {
+	return b.start(program, nil, append([]string{"--appendonly", "yes", "--appendfsync", fsync, "--auto-aof-rewrite-percentage", "0"}, args...)...)
 }
 
 func (s *server) rates(note string, loads ...load) (figures []figure) {
@@ -58,29 +63,6 @@ func measureAlways(b *bench, program string) []figure {
 	return s.rates("always", load{"set", 50, 16, 1_000_000}, load{"set", 50, 1, 100_000}, load{"set", 1, 1, 5000})
 }
 
-// measureSeals shows the cost of aof-checksums. The two settings take turns on one
-// filled server, so that a change in the machine's speed hits both alike. A peer
-// has no such directive, and its two figures show the noise.
-func measureSeals(b *bench, program string) []figure {
-	const turns = 4
-	s := b.logging(program, "everysec")
-	defer s.stop()
-	work := load{"set", 50, 16, 1_000_000}
-	s.rate(work, "")
-	figures := make([]figure, 2)
-	for turn := range 2 * turns {
-		i := (turn + 1) / 2 % 2 // on, off, off, on, ...
-		setting := []string{"yes", "no"}[i]
-		if program != b.peer {
-			s.do("CONFIG", "SET", "aof-checksums", setting)
-		}
-		next := s.rate(work, "everysec, aof-checksums "+setting)
-		next.value = figures[i].value + next.value/turns
-		figures[i] = next
-	}
-	return append(figures, figure{"SET with aof-checksums, as a share of SET without", 100 * figures[0].value / figures[1].value, percent})
-}
-
 func measureTypes(b *bench, program string) []figure {
 	s := b.logging(program, "everysec")
 	defer s.stop()
@@ -89,7 +71,21 @@ func measureTypes(b *bench, program string) []figure {
 		load{"incr", 50, 16, requests}, load{"lpush", 50, 16, requests}, load{"lpop", 50, 16, requests}, load{"sadd", 50, 16, requests},
 		load{"hset", 50, 16, requests}, load{"zadd", 50, 16, requests}, load{"lrange_100", 50, 16, requests / 10})
 	// The redis-benchmark of Redis 7.0 has no test of this name.
-	output := b.output("redis-benchmark", "-h", "127.0.0.1", "-p", s.port, "--csv", "-c", "50", "-P", "16", "-n", strconv.Itoa(b.scaled(requests)),
-		"XADD", "stream", "*", "field", strings.Repeat("x", 64))
-	return append(figures, figure{"XADD, 50 × pipeline 16, everysec", lastRate(output), thousandsPerSecond})
+	return append(figures, s.commandRate("XADD, 50 × pipeline 16, everysec", requests, "XADD", "stream", "*", "field", strings.Repeat("x", 64)))
+}
+
+func measureEval(b *bench, program string) []figure {
+	s := b.logging(program, "everysec")
+	defer s.stop()
+	return []figure{
+		s.commandRate("EVAL of a GET and a SET, 50 × pipeline 16, everysec", 500_000,
+			"EVAL", "return redis.call('SET', KEYS[1], (redis.call('GET', KEYS[1]) or 0) + 1)", "1", "key:__rand_int__"),
+		s.commandRate("EVAL of a loop of 1,000 additions, 50 × pipeline 16", 50_000,
+			"EVAL", "local sum = 0 for i = 1, 1000 do sum = sum + i end return sum", "0"),
+	}
+}
+
+// commandRate is for a command that redis-benchmark has no test of.
+func (s *server) commandRate(work string, requests int, command ...string) figure {
+	return figure{work, s.benchmark(50, 16, requests, command...), thousandsPerSecond}
 }
