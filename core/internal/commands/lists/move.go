@@ -62,7 +62,7 @@ func moveOrWait(c *engine.Call, r route, plainForm string) error {
 	case moved:
 		c.Effect(plainForm, c.Args[1:last])
 	case c.CanBlock():
-		return waitFor(c, c.Args[1:2], deadline)
+		return popper.WaitFor(c, c.Args[1:2], deadline)
 	default:
 		c.Reply.Null() // where a timeout gives a null array
 	}

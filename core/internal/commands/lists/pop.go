@@ -4,7 +4,6 @@ import (
 	"github.com/holdfast-kv/holdfast/core/internal/commands/sequence"
 	"github.com/holdfast-kv/holdfast/core/internal/engine"
 	"github.com/holdfast-kv/holdfast/core/internal/listpack"
-	"github.com/holdfast-kv/holdfast/core/internal/value"
 	"github.com/holdfast-kv/holdfast/core/internal/value/list"
 )
 
@@ -60,79 +59,22 @@ func takeSeveral(c *engine.Call, key []byte, l *list.List, end list.End, count i
 	}
 }
 
-// firstPresent returns the list of the first key that exists, or nil.
-func firstPresent(c *engine.Call, keys [][]byte) ([]byte, *list.List, error) {
-	for _, key := range keys {
-		if l, err := engine.Edit[list.List](c, key); l != nil || err != nil {
-			return key, l, err
-		}
-	}
-	return nil, nil, nil
-}
-
-func waitFor(c *engine.Call, keys [][]byte, deadline int64) error {
-	_, err := c.Block(engine.Wait{Keys: keys, Type: value.List, Deadline: deadline})
-	return err
-}
-
-func blockingPop(end list.End) func(*engine.Call) error {
-	return func(c *engine.Call) error {
-		last := len(c.Args) - 1
-		deadline, err := c.DeadlineInSeconds(c.Args[last])
-		if err != nil {
-			return err
-		}
-		key, l, err := firstPresent(c, c.Args[1:last])
-		if err != nil {
-			return err
-		}
-		if l == nil {
-			return waitFor(c, c.Args[1:last], deadline)
-		}
+var popper = sequence.Popper[list.List, *list.List]{
+	Low: "left", High: "right",
+	TakeOne: func(c *engine.Call, key []byte, l *list.List, high bool) {
+		end := list.End(high)
 		c.Reply.Array(2)
 		c.Reply.Bulk(key)
 		takeOne(c, key, l, end)
 		c.Effect(byEnd(end, "LPOP", "RPOP"), key)
-		return nil
-	}
+	},
+	TakeSeveral: func(c *engine.Call, key []byte, l *list.List, high bool, count int) {
+		end, count := list.End(high), min(count, l.Len())
+		c.Reply.Array(2)
+		c.Reply.Bulk(key)
+		takeSeveral(c, key, l, end, count)
+		c.Effect(byEnd(end, "LPOP", "RPOP"), key, count)
+	},
 }
 
-func multiPop(c *engine.Call) error {
-	request, err := sequence.ParseMultiPop(c.Args[1:], "left", "right")
-	if err != nil {
-		return err
-	}
-	served, err := takeFromAny(c, request)
-	if !served && err == nil {
-		c.Reply.NullArray()
-	}
-	return err
-}
-
-func blockingMultiPop(c *engine.Call) error {
-	request, err := sequence.ParseMultiPop(c.Args[2:], "left", "right")
-	if err != nil {
-		return err
-	}
-	deadline, err := c.DeadlineInSeconds(c.Args[1])
-	if err != nil {
-		return err
-	}
-	if served, err := takeFromAny(c, request); served || err != nil {
-		return err
-	}
-	return waitFor(c, request.Keys, deadline)
-}
-
-func takeFromAny(c *engine.Call, request sequence.MultiPop) (served bool, err error) {
-	key, l, err := firstPresent(c, request.Keys)
-	if l == nil {
-		return false, err
-	}
-	end, count := list.End(request.High), min(request.Count, l.Len())
-	c.Reply.Array(2)
-	c.Reply.Bulk(key)
-	takeSeveral(c, key, l, end, count)
-	c.Effect(byEnd(end, "LPOP", "RPOP"), key, count)
-	return true, nil
-}
+func blockingPop(end list.End) func(*engine.Call) error { return popper.Blocking(bool(end)) }

@@ -1,5 +1,4 @@
-// Package sequence reads the arguments that the commands on lists and sorted
-// sets have in common.
+// Package sequence holds what the commands on lists and sorted sets have in common.
 package sequence
 
 import (
@@ -36,41 +35,6 @@ func (r Indexes) Within(length int) (first, count int) {
 		return 0, 0
 	}
 	return int(start), int(stop - start + 1)
-}
-
-// MultiPop holds the arguments of LMPOP, ZMPOP and their blocking forms.
-type MultiPop struct {
-	Keys [][]byte
-	// High means that the second of the two ends was named.
-	High  bool
-	Count int
-}
-
-// ParseMultiPop reads "numkeys key ... low|high [COUNT n]".
-func ParseMultiPop(args [][]byte, low, high string) (pop MultiPop, err error) {
-	keys, err := engine.IntBetween(args[0], 1, math.MaxInt64, engine.Error("ERR numkeys should be greater than 0"))
-	if err != nil {
-		return pop, err
-	}
-	if keys > int64(len(args)-2) {
-		return pop, engine.ErrSyntax
-	}
-	end, options := args[1+keys], args[2+keys:]
-	pop = MultiPop{Keys: args[1 : 1+keys], High: engine.Is(end, high), Count: 1}
-	if !pop.High && !engine.Is(end, low) {
-		return pop, engine.ErrSyntax
-	}
-	if len(options) >= 2 && engine.Is(options[0], "count") {
-		count, err := engine.IntBetween(options[1], 1, math.MaxInt64, engine.Error("ERR count should be greater than 0"))
-		if err != nil {
-			return pop, err
-		}
-		pop.Count, options = int(count), options[2:]
-	}
-	if len(options) > 0 {
-		return pop, engine.ErrSyntax
-	}
-	return pop, nil
 }
 
 // LooseFloat reads a number where Redis is less strict than it is with a score:

@@ -4,7 +4,6 @@ import (
 	"github.com/holdfast-kv/holdfast/core/internal/commands/sequence"
 	"github.com/holdfast-kv/holdfast/core/internal/engine"
 	"github.com/holdfast-kv/holdfast/core/internal/listpack"
-	"github.com/holdfast-kv/holdfast/core/internal/value"
 	"github.com/holdfast-kv/holdfast/core/internal/value/zset"
 )
 
@@ -54,36 +53,9 @@ func pop(reverse bool) func(*engine.Call) error {
 	}
 }
 
-// firstPresent returns the sorted set of the first key that exists, or nil.
-func firstPresent(c *engine.Call, keys [][]byte) ([]byte, *zset.ZSet, error) {
-	for _, key := range keys {
-		if z, err := engine.Edit[zset.ZSet](c, key); z != nil || err != nil {
-			return key, z, err
-		}
-	}
-	return nil, nil, nil
-}
-
-func waitFor(c *engine.Call, keys [][]byte, deadline int64) error {
-	_, err := c.Block(engine.Wait{Keys: keys, Type: value.ZSet, Deadline: deadline})
-	return err
-}
-
-func blockingPop(reverse bool) func(*engine.Call) error {
-	command, _ := popNames(reverse)
-	return func(c *engine.Call) error {
-		last := len(c.Args) - 1
-		deadline, err := c.DeadlineInSeconds(c.Args[last])
-		if err != nil {
-			return err
-		}
-		key, z, err := firstPresent(c, c.Args[1:last])
-		if err != nil {
-			return err
-		}
-		if z == nil {
-			return waitFor(c, c.Args[1:last], deadline)
-		}
+var popper = sequence.Popper[zset.ZSet, *zset.ZSet]{
+	Low: "min", High: "max",
+	TakeOne: func(c *engine.Call, key []byte, z *zset.ZSet, reverse bool) {
 		var scratch listpack.Scratch
 		span := outermost(z, 1, reverse)
 		member, score := z.At(span.From, &scratch)
@@ -91,49 +63,16 @@ func blockingPop(reverse bool) func(*engine.Call) error {
 		c.Reply.Bulk(key)
 		flatPairs.write(c.Reply, member, score)
 		discard(c, key, z, span, reverse)
+		command, _ := popNames(reverse)
 		c.Effect(command, key)
-		return nil
-	}
-}
-
-func multiPop(c *engine.Call) error {
-	request, err := sequence.ParseMultiPop(c.Args[1:], "min", "max")
-	if err != nil {
-		return err
-	}
-	served, err := takeFromAny(c, request)
-	if !served && err == nil {
-		c.Reply.NullArray()
-	}
-	return err
-}
-
-func blockingMultiPop(c *engine.Call) error {
-	request, err := sequence.ParseMultiPop(c.Args[2:], "min", "max")
-	if err != nil {
-		return err
-	}
-	deadline, err := c.DeadlineInSeconds(c.Args[1])
-	if err != nil {
-		return err
-	}
-	if served, err := takeFromAny(c, request); served || err != nil {
-		return err
-	}
-	return waitFor(c, request.Keys, deadline)
-}
-
-func takeFromAny(c *engine.Call, request sequence.MultiPop) (served bool, err error) {
-	key, z, err := firstPresent(c, request.Keys)
-	if z == nil {
-		return false, err
-	}
-	span := outermost(z, request.Count, request.High)
-	c.Reply.Array(2)
-	c.Reply.Bulk(key)
-	nestedPairs.writeSpan(c.Reply, z, span, request.High)
-	discard(c, key, z, span, request.High)
-	command, _ := popNames(request.High)
-	c.Effect(command, key, span.Len())
-	return true, nil
+	},
+	TakeSeveral: func(c *engine.Call, key []byte, z *zset.ZSet, reverse bool, count int) {
+		span := outermost(z, count, reverse)
+		c.Reply.Array(2)
+		c.Reply.Bulk(key)
+		nestedPairs.writeSpan(c.Reply, z, span, reverse)
+		discard(c, key, z, span, reverse)
+		command, _ := popNames(reverse)
+		c.Effect(command, key, span.Len())
+	},
 }

@@ -91,13 +91,13 @@ func writeCommands() []*engine.Command {
 			Summary: "Takes the lowest members."},
 		{Name: "zpopmax", Arity: -2, Flags: shrink | fast, Keys: key(takes), Since: "5.0.0", Run: pop(descending),
 			Summary: "Takes the highest members."},
-		{Name: "zmpop", Arity: -4, Flags: shrink, Keys: counted(1, takes), Since: "7.0.0", Run: multiPop,
+		{Name: "zmpop", Arity: -4, Flags: shrink, Keys: counted(1, takes), Since: "7.0.0", Run: popper.Multi,
 			Summary: "Takes members from the first of several sorted sets that has any."},
-		{Name: "bzpopmin", Arity: -3, Flags: shrink | fast | blocks, Keys: untilTimeout, Since: "5.0.0", Run: blockingPop(ascending),
+		{Name: "bzpopmin", Arity: -3, Flags: shrink | fast | blocks, Keys: untilTimeout, Since: "5.0.0", Run: popper.Blocking(ascending),
 			Summary: "Takes the lowest member of one of several sorted sets, waiting until there is one."},
-		{Name: "bzpopmax", Arity: -3, Flags: shrink | fast | blocks, Keys: untilTimeout, Since: "5.0.0", Run: blockingPop(descending),
+		{Name: "bzpopmax", Arity: -3, Flags: shrink | fast | blocks, Keys: untilTimeout, Since: "5.0.0", Run: popper.Blocking(descending),
 			Summary: "Takes the highest member of one of several sorted sets, waiting until there is one."},
-		{Name: "bzmpop", Arity: -5, Flags: shrink | blocks, Keys: counted(2, takes), Since: "7.0.0", Run: blockingMultiPop,
+		{Name: "bzmpop", Arity: -5, Flags: shrink | blocks, Keys: counted(2, takes), Since: "7.0.0", Run: popper.BlockingMulti,
 			Summary: "Is ZMPOP, waiting until there is a member."},
 	}
 }
