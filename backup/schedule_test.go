@@ -192,6 +192,23 @@ func TestPromotedReplicaCarriesOn(t *testing.T) {
 	})
 }
 
+func TestPromotionWithinTheSecondOfTheLastBackup(t *testing.T) {
+	inWorld(t, oneTarget+everyTen, func(w *world) {
+		primary, replica := w.start(nil, keys(3)), w.start(nil, keys(4))
+		replica.standby.Store(true)
+		w.check(replica.AdoptInstance(primary.Instance()))
+		_, err := primary.Run(w.t.Context())
+		w.check(err)
+		primary.stop()
+		replica.standby.Store(false)
+		_, err = replica.Run(w.t.Context())
+		w.check(err)
+		w.want("backups", w.times("a", "ten/"), "[0000 0000]")
+		w.want("alerts", replica.takeAlerts(), "[]")
+		w.wantRestore(RestoreRequest{}, keys(4))
+	})
+}
+
 func TestCopyUnderTheSameNameIsNoticed(t *testing.T) {
 	inWorld(t, oneTarget+`backup-schedule ten "@every 10m" keep=4`, func(w *world) {
 		original := w.start(nil, keys(3))

@@ -2,6 +2,7 @@ package scheduler
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -10,6 +11,8 @@ import (
 	"github.com/holdfast-kv/holdfast/backup/internal/retention"
 	"github.com/holdfast-kv/holdfast/backup/internal/spool"
 )
+
+var errNameTaken = errors.New("exists already, and is not overwritten")
 
 // deliver stores a snapshot for one schedule on one target, and then prunes.
 func (s *Scheduler) deliver(ctx context.Context, l *lane, record catalog.Record, snapshot *spool.File) (catalog.Record, error) {
@@ -20,7 +23,7 @@ func (s *Scheduler) deliver(ctx context.Context, l *lane, record catalog.Record,
 	}
 	listing = listing.Of(record.Instance)
 	if slices.ContainsFunc(listing.Backups, func(e catalog.Entry) bool { return e.ID() == record.ID() }) {
-		return record, fmt.Errorf("%s exists already, and is not overwritten", record.ID())
+		return record, fmt.Errorf("%s %w", record.ID(), errNameTaken)
 	}
 	rivalled := s.checkRivals(l, listing, record.Writer)
 	if !rivalled {

@@ -71,6 +71,9 @@ func (s *Scheduler) run(ctx context.Context, jobs []job, started time.Time) {
 					result.Record, result.Err = s.deliver(ctx, j.lane, result.Record, snapshot)
 				}
 				result.Duration = s.Now().Sub(started)
+				if s.putOff(j, result.Err) {
+					continue
+				}
 				if result.Err == nil || ctx.Err() == nil && !errors.Is(err, context.Canceled) { // a shutdown is no failure: the run stays owed
 					s.finish(j, result)
 				}
@@ -83,6 +86,17 @@ func (s *Scheduler) run(ctx context.Context, jobs []job, started time.Time) {
 	}
 	s.poke()
 	targets.Wait()
+}
+
+// putOff leaves a job to the next second's run, once, if its name is taken. The
+// server that this one has just replaced may have used the same second.
+func (s *Scheduler) putOff(j job, err error) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if j.wasPutOff = !j.wasPutOff && errors.Is(err, errNameTaken); j.wasPutOff {
+		j.lane.waiters = append(j.lane.waiters, j.waiters...)
+	}
+	return j.wasPutOff
 }
 
 // dropSkipped asks the policy once about each schedule. It has no say over a

@@ -92,6 +92,7 @@ type lane struct {
 	due, overdue, retryAt time.Time
 	failures              int
 	stale, rivalled       bool
+	wasPutOff             bool
 	// fresh is set from a success until the heartbeat that reports it.
 	fresh   bool
 	last    Result
