@@ -83,8 +83,8 @@ var faultPlace = regexp.MustCompile(`^.*?:\d+:`)
 // fail returns the fault if it has yet to be reported.
 func (h *health) fail(part string, err error, endedProcess bool, now time.Time) (news error) {
 	kind := part + faultPlace.FindString(err.Error())
-	if errors.Is(err, sandbox.ErrTime) || errors.Is(err, sandbox.ErrSilent) {
-		kind = part + "too long" // which clock ends a loop depends on the machine's load
+	if errors.Is(err, sandbox.ErrTime) || errors.Is(err, sandbox.ErrSilent) || errors.Is(err, sandbox.ErrMemory) {
+		kind = part + "runaway" // which limit ends a loop depends on the machine's load
 	} else if endedProcess {
 		kind = part + err.Error()
 	}

@@ -102,8 +102,10 @@ func (w *watchdog) checkMemory() {
 	}
 }
 
+// cpuTime leaves out the kernel's share. On a virtual machine the first touch of
+// memory can take so long that a script which is too large would be called too slow.
 func cpuTime() time.Duration {
 	var usage syscall.Rusage
 	_ = syscall.Getrusage(syscall.RUSAGE_SELF, &usage) // it fails only for bad arguments
-	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
+	return time.Duration(usage.Utime.Nano())
 }
