@@ -15,6 +15,29 @@ import (
 	"github.com/holdfast-kv/holdfast/cmd/holdfast/internal/harness"
 )
 
+func TestReplicatedPair(t *testing.T) {
+	t.Parallel()
+	start := func(args ...string) *harness.Server {
+		s := harness.New(t, append(args, "--repl-diskless-sync-delay", "0")...).WithConfig(example(t, "replicated-pair/redis.conf"))
+		s.Password = "change-me"
+		return s.Start()
+	}
+	old := start()
+	promoted := start(replicaOf(old.Port)...)
+	c := old.Client()
+	c.Must("RPUSH", "list", "before")
+	c.Want("1", "WAIT", "1", "0")
+	old.KillAll()
+
+	p := promoted.Client()
+	p.Want("OK", "REPLICAOF", "NO", "ONE")
+	p.Want("2", "RPUSH", "list", "after")
+	old.Args = append(old.Args, replicaOf(promoted.Port)...)
+	c = old.Start().Client()
+	waitForOffset(t, p, c)
+	c.Want("[before after]", "LRANGE", "list", "0", "-1")
+}
+
 func TestSentinelFailsOver(t *testing.T) {
 	t.Parallel()
 	const password = "change-me"
