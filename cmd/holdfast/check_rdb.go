@@ -1,7 +1,6 @@
 package main
 
 import (
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -33,9 +32,7 @@ changed. FILE may be "-" for standard input.`,
 		RunE: func(command *cobra.Command, args []string) error {
 			report, fault := checkRDB(args[0], command.InOrStdin())
 			if asJSON {
-				encoder := json.NewEncoder(command.OutOrStdout())
-				encoder.SetIndent("", "  ")
-				return errors.Join(fault, encoder.Encode(report))
+				return errors.Join(fault, printJSON(command.OutOrStdout(), report))
 			}
 			_, err := io.WriteString(command.OutOrStdout(), report.text())
 			return errors.Join(fault, err)

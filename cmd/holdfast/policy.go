@@ -3,7 +3,6 @@ package main
 import (
 	"errors"
 	"fmt"
-	"io"
 	"log/slog"
 	"os"
 	"strings"
@@ -57,7 +56,7 @@ const eventsShown = 2000
 type policyTestFlags struct {
 	configFile, save, start, memory, freeDisk string
 	writes                                    []string
-	appendOnly, all                           bool
+	appendOnly, all, json                     bool
 	simulation                                policies.Simulation
 }
 
@@ -99,6 +98,7 @@ The exit code is 1 if the script fails at any time.`,
 	flags.StringVar(&f.freeDisk, "free-disk", "50GiB", "the `SIZE` of the free disk space")
 	flags.Int64Var(&f.simulation.WriteSize, "write-size", 100, "the `BYTES` that a write adds to the log")
 	flags.BoolVar(&f.all, "all", false, fmt.Sprintf("print every event, not only the first %d of each kind", eventsShown))
+	flags.BoolVar(&f.json, "json", false, "print the events and the outcome as JSON")
 	return command
 }
 
@@ -173,48 +173,5 @@ func (f *policyTestFlags) configure(command *cobra.Command, args []string) (err 
 		cfg.SavePolicy.Options = append(cfg.SavePolicy.Options, config.Option{Key: key, Value: value})
 	}
 	f.simulation.Config = cfg
-	return nil
-}
-
-func (f *policyTestFlags) play(out io.Writer) error {
-	sim := f.simulation
-	layout := time.TimeOnly
-	if sim.Duration > 24*time.Hour {
-		layout = "Mon Jan 02 15:04:05"
-	}
-	shown := map[string]int{}
-	sim.Event = func(at time.Time, kind, text string) {
-		if shown[kind]++; f.all || shown[kind] <= eventsShown {
-			fmt.Fprintf(out, "%s  %-7s  %s\n", at.Format(layout), kind, text)
-		} else if shown[kind] == eventsShown+1 {
-			fmt.Fprintf(out, "%s  %-7s  ... and more, which --all prints\n", at.Format(layout), kind)
-		}
-	}
-	outcome, err := sim.Run()
-	if err != nil {
-		return err
-	}
-	peak := func(p policies.Peak, text string) string {
-		if p.Value == 0 {
-			return text
-		}
-		return text + ", at " + p.At.Format(layout)
-	}
-	fmt.Fprintf(out, "\nworkload: %s\n", strings.Join(f.writes, "; "))
-	fmt.Fprintf(out, "%d writes, %d saves and %d rewrites in %v\n", outcome.Writes, outcome.Saves, outcome.Rewrites, sim.Duration)
-	fmt.Fprintln(out, "most writes at risk:", peak(outcome.AtRisk, fmt.Sprint(outcome.AtRisk.Value)))
-	for _, pattern := range outcome.Patterns.Watch {
-		p := outcome.WatchedAtRisk[pattern]
-		fmt.Fprintf(out, "most writes at risk to %q: %s\n", pattern, peak(p, fmt.Sprint(p.Value)))
-	}
-	fmt.Fprintln(out, "longest time at risk:", peak(outcome.LongestAtRisk, (time.Duration(outcome.LongestAtRisk.Value)*time.Second).String()))
-	if sim.Config.AppendOnly {
-		fmt.Fprintln(out, "These figures are for the snapshots alone. The log also holds each write, as appendfsync says.")
-	} else if err := outcome.Patterns.Check(sim.Config); err != nil {
-		fmt.Fprintln(out, "note:", err)
-	}
-	if outcome.LastError != "" {
-		return errors.New("the policy failed: " + outcome.LastError)
-	}
 	return nil
 }

@@ -27,19 +27,12 @@ func logOf(lines ...string) string {
 	return string(log)
 }
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 func sealed(t *testing.T, log string) string {
 	var out strings.Builder
 	w := aof.NewSealWriter(&out)
 	_, err := w.Write([]byte(log))
-	must(t, err)
-	must(t, w.Close())
+	harness.Check(t, err)
+	harness.Check(t, w.Close())
 	return out.String()
 }
 
@@ -50,7 +43,7 @@ func snapshot(t *testing.T, ctime string) string {
 	w.SelectDB(0)
 	w.Key([]byte("old"), 0)
 	w.String([]byte("value"))
-	must(t, w.Close())
+	harness.Check(t, w.Close())
 	return out.String()
 }
 
@@ -133,7 +126,7 @@ func TestEveryWayToNameALog(t *testing.T) {
 	}
 	want(t, harness.Run(t, "check-aof", last), 0, "is valid")
 	want(t, harness.Run(t, "check-aof", t.TempDir()), 1, "no AOF manifest")
-	must(t, os.Remove(last))
+	harness.Check(t, os.Remove(last))
 	want(t, harness.Run(t, "check-aof", manifest), 1, last)
 	harness.WriteFile(t, filepath.Dir(manifest), "other.aof.manifest", "")
 	want(t, harness.Run(t, "check-aof", filepath.Dir(manifest)), 1, "several manifests")
@@ -154,7 +147,7 @@ func TestFixCountsAsksAndKeepsTheOriginal(t *testing.T) {
 	damaged := first + strings.Replace(sealed(t, logOf("SET b right", "SET c 3")), "right", "wrong", 1) + "junk\r\n" + logOf("SET d 4")
 	manifest, last := folderOf(t, "", damaged)
 	backup := filepath.Join(t.TempDir(), "linked")
-	must(t, os.Link(last, backup))
+	harness.Check(t, os.Link(last, backup))
 
 	want(t, harness.Run(t, "check-aof", manifest), 1, "checksum", "not valid")
 	for _, answer := range []string{"", "\n", "no\n"} {
@@ -181,7 +174,7 @@ func TestFixLeavesAFileThatOthersBuildOn(t *testing.T) {
 func TestRepairIsRefusedWhileAServerHoldsTheLog(t *testing.T) {
 	manifest, last := folderOf(t, "", logOf("SET a 1")+"*3\r\n")
 	lock, err := disk.Lock(disk.LockFiles(filepath.Dir(filepath.Dir(manifest)), "", "appendonlydir", "appendonly.aof")[0])
-	must(t, err)
+	harness.Check(t, err)
 	defer lock.Close()
 	for _, path := range []string{manifest, last} {
 		want(t, harness.Run(t, "check-aof", "--fix", "--yes", path), 1, "stop the server")

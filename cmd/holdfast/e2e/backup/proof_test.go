@@ -32,7 +32,7 @@ func TestEveryTargetAndEncryption(t *testing.T) {
 				s.Client().Must("HOLDFAST", "BACKUP", "RUN") // for the next one to prune
 				writes := startLoad(t, s.Server)
 				earliest := writes.done.Load()
-				wantText(t, s.mustTool("backup", "run"), "stored daily/holdfast-")
+				harness.WantText(t, s.mustTool("backup", "run"), "stored daily/holdfast-")
 				latest := writes.done.Load() + 1
 				s.loseDisk()
 
@@ -47,7 +47,7 @@ func TestEveryTargetAndEncryption(t *testing.T) {
 					t.Errorf("the backup has mode %v", info.Mode())
 				}
 				where := append(fromURL(store), crypt.flags...)
-				wantText(t, harness.MustRun(t, append([]string{"backup", "verify"}, where...)...), "ok ")
+				harness.WantText(t, harness.MustRun(t, append([]string{"backup", "verify"}, where...)...), "ok ")
 				harness.MustRun(t, append([]string{"restore", "--to", s.Dir}, where...)...)
 
 				// Without Holdfast, as the manual has it.

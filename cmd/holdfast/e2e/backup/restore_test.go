@@ -30,7 +30,7 @@ func TestRestoreGuardsWhatIsThere(t *testing.T) {
 	if !maps.Equal(before, tree(t, s.Dir)) {
 		t.Error("a refused restore changed the folder")
 	}
-	wantText(t, s.mustTool("restore", "--to", s.Dir, "--force"), "Restored 7 keys", "set aside in "+s.Path("replaced-"))
+	harness.WantText(t, s.mustTool("restore", "--to", s.Dir, "--force"), "Restored 7 keys", "set aside in "+s.Path("replaced-"))
 	wantData(t, s.Start(), backedUp)
 	if log := s.LatestLog(); strings.Contains(log, "aside") {
 		t.Errorf("the server found something amiss:\n%s", log)
@@ -82,9 +82,9 @@ func TestRestoreIfEmpty(t *testing.T) {
 			t.Parallel()
 			store := localStore(t)
 			s := newSite(t, targetLine("disk", store, "retries=0"), "restore-if-empty disk", "persistence "+persistence, `save ""`)
-			wantText(t, s.StartFails(), "may not be mounted")
+			harness.WantText(t, s.StartFails(), "may not be mounted")
 			check(t, os.Mkdir(store.Dir, 0o700))
-			wantText(t, s.Start().Log(), "Starting empty")
+			harness.WantText(t, s.Start().Log(), "Starting empty")
 			fill(s.Client())
 			want, instance := read(t, s.Server), s.Client().Info("backup")["backup_instance"]
 			s.mustTool("backup", "run")
@@ -93,7 +93,7 @@ func TestRestoreIfEmpty(t *testing.T) {
 
 			check(t, os.Rename(store.Dir, store.Dir+".away"))
 			check(t, os.WriteFile(store.Dir, nil, 0o600))
-			wantText(t, s.StartFails(), "restore-if-empty disk")
+			harness.WantText(t, s.StartFails(), "restore-if-empty disk")
 			check(t, os.Remove(store.Dir))
 			check(t, os.Rename(store.Dir+".away", store.Dir))
 			wantData(t, s.Start(), want)
@@ -134,5 +134,5 @@ func TestProgressShowsOnlyOnATerminal(t *testing.T) {
 	if result := s.tool("restore", "--to", t.TempDir()); result.Stderr != "" {
 		t.Errorf("a pipe got %q", result.Stderr)
 	}
-	wantText(t, shell(t, fmt.Sprintf(`%s -qec '%s restore --config %s --to %s' /dev/null`, harness.Need(t, "script"), harness.Binary(t), s.ConfigFile, t.TempDir())), "100%")
+	harness.WantText(t, shell(t, fmt.Sprintf(`%s -qec '%s restore --config %s --to %s' /dev/null`, harness.Need(t, "script"), harness.Binary(t), s.ConfigFile, t.TempDir())), "100%")
 }

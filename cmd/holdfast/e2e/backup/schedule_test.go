@@ -76,7 +76,7 @@ func TestFailureStalenessAndRecovery(t *testing.T) {
 	check(t, os.WriteFile(store.Dir, nil, 0o600)) // a file where the folder should be
 	s := newSite(t, targetLine("disk", store, "retries=0"), `backup-schedule often "@every 1s" keep=2`, m.lines).started()
 	client := s.Client()
-	wantText(t, m.await("failure", "disk")["message"], "not a folder")
+	harness.WantText(t, m.await("failure", "disk")["message"], "not a folder")
 	m.await("stale", "disk")
 	if info := client.Info("backup"); info["backup_last_status"] != "err" || info["backup_overdue"] != "1" || m.heartbeats.Load() != 0 {
 		t.Errorf("with %d heartbeats, INFO has %v", m.heartbeats.Load(), info)
@@ -107,7 +107,7 @@ func TestHangingTargetDelaysNobody(t *testing.T) {
 	harness.Eventually(t, "three backups", func() bool { return client.InfoInt("backup_successes") >= 3 })
 	client.Want("OK", "SET", "k", "v")
 	client.WaitInfo("blocked_clients", "1")
-	wantText(t, harness.Text(client.Must("HOLDFAST", "BACKUP", "STATUS")), "running 1 last_success 0")
+	harness.WantText(t, harness.Text(client.Must("HOLDFAST", "BACKUP", "STATUS")), "running 1 last_success 0")
 	s.Stop()
 }
 
@@ -137,14 +137,14 @@ func TestCommands(t *testing.T) {
 	for _, pid := range s.Children() {
 		check(t, syscall.Kill(pid, syscall.SIGKILL))
 	}
-	wantText(t, s.mustTool("backup", "run", "b", "--json"), `"id": "b/`, `"keys": 7`)
+	harness.WantText(t, s.mustTool("backup", "run", "b", "--json"), `"id": "b/`, `"keys": 7`)
 	if rows := client.Must("HOLDFAST", "BACKUP", "LIST").Elements; len(rows) != 3 {
 		t.Errorf("LIST gives %v", rows)
 	}
 	client.WaitInfo("backup_successes", "3")
 	client.WantError(`no backup schedule "c"`, "HOLDFAST", "BACKUP", "RUN", "c")
 	client.WantError("syntax", "HOLDFAST", "BACKUP", "LIST", "x")
-	wantText(t, harness.Text(client.Pipeline([]string{"MULTI"}, []string{"HOLDFAST", "BACKUP", "RUN"}, []string{"EXEC"})[2]), "transaction")
+	harness.WantText(t, harness.Text(client.Pipeline([]string{"MULTI"}, []string{"HOLDFAST", "BACKUP", "RUN"}, []string{"EXEC"})[2]), "transaction")
 	client.Must("ACL", "SETUSER", "app", "on", ">pw", "+@all", "-@admin")
 	wantFailure(t, harness.Job{Args: []string{"backup", "run", "--config", s.ConfigFile, "--user", "app"}, Env: []string{"REDISCLI_AUTH=pw"}}.Run(t), "NOPERM")
 }
@@ -162,15 +162,15 @@ func TestStrayFlushIsHeldAndReleased(t *testing.T) {
 	client.WaitInfo("backup_held", "1")
 	backups, _ := s.list()
 	held := backups[0].ID
-	wantText(t, m.await("collapse", "disk")["text"], "from 7 to 0", "--release "+held)
-	wantText(t, s.mustTool("backup", "prune", "--dry-run"), "held: the key count fell", "the newest good backup")
-	wantText(t, s.mustTool("restore", "--to", t.TempDir()), "Restored 0 keys", held+" is held")
+	harness.WantText(t, m.await("collapse", "disk")["text"], "from 7 to 0", "--release "+held)
+	harness.WantText(t, s.mustTool("backup", "prune", "--dry-run"), "held: the key count fell", "the newest good backup")
+	harness.WantText(t, s.mustTool("restore", "--to", t.TempDir()), "Restored 0 keys", held+" is held")
 	dir := t.TempDir()
 	s.mustTool("restore", "--to", dir, "--backup", held)
 	wantFolder(t, dir, want)
 
-	wantText(t, s.mustTool("backup", "prune", "--release", held, "--dry-run"), "would delete")
-	wantText(t, s.mustTool("backup", "prune", "--release", held), "deleted", "beyond keep=1")
+	harness.WantText(t, s.mustTool("backup", "prune", "--release", held, "--dry-run"), "would delete")
+	harness.WantText(t, s.mustTool("backup", "prune", "--release", held), "deleted", "beyond keep=1")
 	if backups, _ := s.list(); len(backups) != 1 || backups[0].ID == held {
 		t.Errorf("after the release: %v", backups)
 	}
@@ -202,7 +202,7 @@ func TestCheckConfig(t *testing.T) {
 		result := harness.Run(t, "check-config", s.ConfigFile)
 		wantFailure(t, result, filepath.Base(s.ConfigFile)+":5: ", want)
 		output := s.StartFails()
-		if wantText(t, output, ":5: ", want); strings.Contains(output+result.Output(), "hunter2") {
+		if harness.WantText(t, output, ":5: ", want); strings.Contains(output+result.Output(), "hunter2") {
 			t.Errorf("a password shows in %s", output)
 		}
 	}

@@ -104,21 +104,12 @@ func check(t testing.TB, err error) {
 	}
 }
 
-func wantText(t testing.TB, text string, parts ...string) {
-	t.Helper()
-	for _, part := range parts {
-		if !strings.Contains(text, part) {
-			t.Fatalf("%q is missing from:\n%s", part, text)
-		}
-	}
-}
-
 func wantFailure(t testing.TB, result harness.Result, parts ...string) {
 	t.Helper()
 	if result.Code != 1 {
 		t.Fatalf("exit code %d, want 1:\n%s", result.Code, result.Output())
 	}
-	wantText(t, result.Output(), parts...)
+	harness.WantText(t, result.Output(), parts...)
 }
 
 func glob(t testing.TB, elements ...string) []string {

@@ -101,17 +101,17 @@ func TestUndoAFlushThatARewriteHasErased(t *testing.T) {
 	if _, windows := s.list(); fmt.Sprint(windows[0].End, " ", windows[1].End, " ", windows[2].End) != "shutdown replaced shutdown" {
 		t.Errorf("the windows are %v", windows)
 	}
-	wantText(t, s.mustTool("backup", "list"), "WINDOW", "FROM", "stream/holdfast-")
+	harness.WantText(t, s.mustTool("backup", "list"), "WINDOW", "FROM", "stream/holdfast-")
 
 	s.wantRestore(last)
 	s.wantRestore(want, "--at", second.Format(time.RFC3339))
 	wantFailure(t, s.tool("restore", "--to", t.TempDir(), "--at", "10m ago"), "reaches back only to")
 	dir := t.TempDir()
 	result := harness.Job{Args: []string{"restore", "--config", s.ConfigFile, "--to", dir, "--at", second.UTC().Add(9 * time.Hour).Format(time.DateTime)}, Env: []string{"TZ=Asia/Tokyo"}}.Run(t)
-	wantText(t, result.Output(), "Restored 8 keys")
+	harness.WantText(t, result.Output(), "Restored 8 keys")
 
 	// The restored server starts a window of its own, and the others stay restorable.
-	wantText(t, s.mustTool("restore", "--to", s.Dir, "--force", "--before-command", "flushall"), "stopped before the FLUSHALL")
+	harness.WantText(t, s.mustTool("restore", "--to", s.Dir, "--force", "--before-command", "flushall"), "stopped before the FLUSHALL")
 	wantData(t, s.Start(), want)
 	s.shipped()
 	s.wantRestore(want)
@@ -201,10 +201,10 @@ func TestRestoreFromALocalAOF(t *testing.T) {
 				wantFailure(t, restore(t.TempDir(), "--before-command", "RPUSH"), "no RPUSH since its last rewrite")
 				for flag, want := range map[string]dataset.Dataset{"--at=" + second.Format(time.RFC3339): early, "--force": last} {
 					dir := t.TempDir()
-					wantText(t, restore(dir, flag).Output(), "Restored")
+					harness.WantText(t, restore(dir, flag).Output(), "Restored")
 					wantFolder(t, dir, want)
 				}
-				wantText(t, restore(server.Dir, "--before-command", "FLUSHALL", "--force").Output(), "set aside")
+				harness.WantText(t, restore(server.Dir, "--before-command", "FLUSHALL", "--force").Output(), "set aside")
 				wantData(t, server.Start(), late)
 			})
 		}
@@ -226,6 +226,6 @@ func TestLocalAOFWithFaults(t *testing.T) {
 		{stamped + expiresA + setB, "--force", "1 of the keys have expired since"},
 	} {
 		file := harness.WriteFile(t, t.TempDir(), "appendonly.aof", c.log)
-		wantText(t, harness.Run(t, "restore", "--from", file, "--to", t.TempDir(), c.flag).Output(), c.want)
+		harness.WantText(t, harness.Run(t, "restore", "--from", file, "--to", t.TempDir(), c.flag).Output(), c.want)
 	}
 }

@@ -51,7 +51,7 @@ func TestATornEndIsCutAndKept(t *testing.T) {
 			server := stoppedServer(t)
 			changeLog(t, server, func(log string) string { return log + tail })
 			strict := harness.New(t, "--appendonly", "yes", "--aof-load-truncated", "no").In(server.Dir)
-			wantText(t, strict.StartFails(), "aof-load-truncated", segment)
+			harness.WantText(t, strict.StartFails(), "aof-load-truncated", segment)
 
 			c := server.Start().Client()
 			c.Want(strconv.Itoa(keys), "DBSIZE")
@@ -77,7 +77,7 @@ func TestDamageStopsTheStartUntilItIsFixed(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			server := stoppedServer(t)
 			damaged := changeLog(t, server, change)
-			wantText(t, server.StartFails(), "checksum", segment, "offset", "check-aof --fix")
+			harness.WantText(t, server.StartFails(), "checksum", segment, "offset", "check-aof --fix")
 			if harness.ReadFile(t, server.Path(segment)) != damaged {
 				t.Fatal("a refused start changed the log")
 			}
@@ -104,7 +104,7 @@ func TestDamageInABaseNamesOnlyWaysThatWork(t *testing.T) {
 		content := harness.ReadFile(t, server.Path(folder, base))
 		harness.WriteFile(t, server.Path(folder), base, replacing("value", "valud")(content))
 		output := server.StartFails()
-		if wantText(t, output, "checksum", base, "offset", "estore a backup"); strings.Contains(output, "--fix") {
+		if harness.WantText(t, output, "checksum", base, "offset", "estore a backup"); strings.Contains(output, "--fix") {
 			t.Errorf("--fix cannot mend a base:\n%s", output)
 		}
 	}
@@ -120,7 +120,7 @@ func TestDeletingFlushallInAnEditorBringsTheDataBack(t *testing.T) {
 func TestAnEditOfTheSameLengthLoadsWithoutChecksums(t *testing.T) {
 	server := stoppedServer(t)
 	changeLog(t, server, replacing("value40", "mended!"))
-	wantText(t, server.StartFails(), "aof-checksums no")
+	harness.WantText(t, server.StartFails(), "aof-checksums no")
 	once := harness.New(t, "--appendonly", "yes", "--aof-checksums", "no").In(server.Dir).Start()
 	rewrite(once.Client())
 	once.Stop()

@@ -20,26 +20,10 @@ const (
 
 var withLog = []string{"--appendonly", "yes"}
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
-func wantText(t *testing.T, text string, parts ...string) {
-	t.Helper()
-	for _, part := range parts {
-		if !strings.Contains(text, part) {
-			t.Fatalf("no %q in:\n%s", part, text)
-		}
-	}
-}
-
 func matching(t *testing.T, server *harness.Server, pattern string) []string {
 	t.Helper()
 	paths, err := filepath.Glob(server.Path(pattern))
-	must(t, err)
+	harness.Check(t, err)
 	return paths
 }
 
@@ -178,7 +162,7 @@ func TestADumpAloneIsConverted(t *testing.T) {
 
 		server := harness.New(t, "--appendonly", "yes", "--aof-use-rdb-preamble", preamble).In(redis.Dir).Start()
 		server.Kill()
-		must(t, os.Remove(server.Path("dump.rdb")))
+		harness.Check(t, os.Remove(server.Path("dump.rdb")))
 		redis.Args = withLog
 		for _, next := range []*harness.Server{server, redis} {
 			if diff := dataset.Read(t, next.Start().Client().Do).Diff(want); diff != "" {

@@ -61,7 +61,7 @@ func TestANewerDumpIsKeptAside(t *testing.T) {
 	if len(kept) != 1 {
 		t.Fatalf("kept %q", kept)
 	}
-	wantText(t, logging.LatestLog(), "newer data", kept[0])
+	harness.WantText(t, logging.LatestLog(), "newer data", kept[0])
 	harness.New(t, "--dbfilename", filepath.Base(kept[0])).In(logging.Dir).Start().Client().Want("new", "GET", "k")
 }
 
@@ -91,7 +91,7 @@ func TestASecondServerNeedsFileNamesOfItsOwn(t *testing.T) {
 	first := harness.Start(t, withLog...)
 	first.Client().Must("SET", "whose", "first")
 	for _, args := range [][]string{withLog, {}, {"--appendonly", "yes", "--dbfilename", "other.rdb"}} {
-		wantText(t, harness.New(t, args...).In(first.Dir).StartFails(), "in use", "process "+strconv.Itoa(first.Pid()))
+		harness.WantText(t, harness.New(t, args...).In(first.Dir).StartFails(), "in use", "process "+strconv.Itoa(first.Pid()))
 	}
 	servers := map[string]*harness.Server{
 		"second": harness.New(t, "--dbfilename", "second.rdb"),
@@ -115,9 +115,9 @@ func TestAHardLinkedFolderIsABackup(t *testing.T) {
 	c.Must("RPUSH", "l", "base")
 	rewrite(c)
 	c.Must("RPUSH", "l", "both")
-	must(t, os.Mkdir(copied.Path(folder), 0o700))
+	harness.Check(t, os.Mkdir(copied.Path(folder), 0o700))
 	for _, path := range matching(t, live, folder+"/*") {
-		must(t, os.Link(path, copied.Path(folder, filepath.Base(path))))
+		harness.Check(t, os.Link(path, copied.Path(folder, filepath.Base(path))))
 	}
 
 	copied.Start().Client().Must("RPUSH", "l", "copy")
@@ -133,7 +133,7 @@ func TestDataFilesAreClosedToOtherUsers(t *testing.T) {
 	server.Stop()
 	for _, path := range append(matching(t, server, folder+"/*"), server.Path("dump.rdb")) {
 		info, err := os.Stat(path)
-		must(t, err)
+		harness.Check(t, err)
 		if info.Mode().Perm()&0o027 != 0 {
 			t.Errorf("%s has mode %v", path, info.Mode())
 		}

@@ -12,16 +12,16 @@ import (
 
 func TestPluginList(t *testing.T) {
 	dir := t.TempDir()
-	must(t, os.Symlink(filepath.Join(sqliteDir(t), "holdfast-strategy-sqlite"), filepath.Join(dir, "holdfast-strategy-sqlite")))
+	harness.Check(t, os.Symlink(filepath.Join(sqliteDir(t), "holdfast-strategy-sqlite"), filepath.Join(dir, "holdfast-strategy-sqlite")))
 	config := harness.WriteFile(t, t.TempDir(), "redis.conf", "plugin-dir \""+dir+"\"\n")
 	table := strings.Join(strings.Fields(harness.MustRun(t, "plugin", "list", "--config", config)), " ")
-	wantText(t, table, "strategy hybrid - built in", "target scp scp,sftp built in", "strategy sqlite - "+dir)
+	harness.WantText(t, table, "strategy hybrid - built in", "target scp scp,sftp built in", "strategy sqlite - "+dir)
 
-	must(t, os.Link(filepath.Join(dir, "holdfast-strategy-sqlite"), filepath.Join(dir, "holdfast-strategy-rdb")))
+	harness.Check(t, os.Link(filepath.Join(dir, "holdfast-strategy-sqlite"), filepath.Join(dir, "holdfast-strategy-rdb")))
 	harness.WriteFile(t, dir, "holdfast-target-text", "not executable")
 	result := harness.Run(t, "plugin", "list", "--plugin-dir", dir, "--json")
 	var rows []struct{ Name, Path, Error string }
-	must(t, json.Unmarshal([]byte(result.Stdout), &rows))
+	harness.Check(t, json.Unmarshal([]byte(result.Stdout), &rows))
 	problems := map[string]string{}
 	for _, row := range rows {
 		if row.Error != "" {
@@ -31,18 +31,18 @@ func TestPluginList(t *testing.T) {
 	if result.Code != 1 || len(problems) != 2 {
 		t.Fatalf("exit code %d, problems %v", result.Code, problems)
 	}
-	wantText(t, problems["rdb"], "hidden by the built-in")
-	wantText(t, problems["text"], "not an executable")
+	harness.WantText(t, problems["rdb"], "hidden by the built-in")
+	harness.WantText(t, problems["text"], "not an executable")
 }
 
 func TestSQLiteConforms(t *testing.T) {
 	t.Parallel()
 	report := harness.MustRun(t, "plugin", "test", filepath.Join(sqliteDir(t), "holdfast-strategy-sqlite"), "file={case}.db")
-	wantText(t, report, "PASS  stores all or none of a batch cut by a crash", " 0 failed, 2 skipped")
+	harness.WantText(t, report, "PASS  stores all or none of a batch cut by a crash", " 0 failed, 2 skipped")
 }
 
 func TestPluginTestUsage(t *testing.T) {
-	wantText(t, harness.MustRun(t, "plugin", "test", "local", "--run", "replaces an", "--json"), `{"name":"replaces an object","result":"pass"}`)
+	harness.WantText(t, harness.MustRun(t, "plugin", "test", "local", "--run", "replaces an", "--json"), `{"name":"replaces an object","result":"pass"}`)
 	for want, args := range map[string][]string{
 		"--url s3://":        {"s3"},
 		"goes after --url":   {"local", "file:///tmp/x"},
@@ -52,7 +52,7 @@ func TestPluginTestUsage(t *testing.T) {
 		"FAIL  keeps a snap": {"rdb", "--run", "keeps a snap", "colour=red"},
 	} {
 		result := harness.Run(t, append([]string{"plugin", "test"}, args...)...)
-		if wantText(t, result.Output(), want); result.Code == 0 {
+		if harness.WantText(t, result.Output(), want); result.Code == 0 {
 			t.Errorf("%v succeeded", args)
 		}
 	}

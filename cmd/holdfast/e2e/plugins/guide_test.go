@@ -43,10 +43,10 @@ func TestGuide(t *testing.T) {
 	a := author{t, t.TempDir()}
 	source := guideBlock(t, "go main.go")
 	harness.WriteFile(t, a.dir, "main.go", source)
-	wantText(t, a.follow("sh build"), "strategy plugin gzip: 12 passed, 0 failed")
+	harness.WantText(t, a.follow("sh build"), "strategy plugin gzip: 12 passed, 0 failed")
 
 	harness.WriteFile(t, a.dir, "main_test.go", guideBlock(t, "go main_test.go"))
-	wantText(t, a.follow("sh test"), "ok  \texample.com/gzip-strategy")
+	harness.WantText(t, a.follow("sh test"), "ok  \texample.com/gzip-strategy")
 
 	server := harness.New(t, strings.Fields(guideBlock(t, "sh serve"))[1:]...).In(a.dir)
 	server.Start().Client().Want("OK", "SET", "k", "v")
@@ -59,10 +59,10 @@ func TestGuide(t *testing.T) {
 
 	// An author who drops the error of io.Copy is told.
 	const check = "if _, err := io.Copy(compressed, snapshot); err != nil {"
-	wantText(t, source, check)
+	harness.WantText(t, source, check)
 	harness.WriteFile(t, a.dir, "main.go", strings.Replace(source, check, "if _, err := io.Copy(compressed, snapshot); false {", 1))
 	output, err := a.run("go build -o careless . && holdfast plugin test ./careless --run 'snapshot that fails'")
-	if wantText(t, output, "FAIL  stores nothing of a snapshot that fails"); err == nil {
+	if harness.WantText(t, output, "FAIL  stores nothing of a snapshot that fails"); err == nil {
 		t.Error("the failing suite exited with 0")
 	}
 }

@@ -55,29 +55,13 @@ func sqliteDir(t *testing.T) string {
 	if err := sqliteBuild.download; err != nil && unreachable(err.Error()) {
 		harness.Missing(t, "the module modernc.org/sqlite: "+err.Error())
 	}
-	must(t, sqliteBuild.download)
-	must(t, sqliteBuild.build)
+	harness.Check(t, sqliteBuild.download)
+	harness.Check(t, sqliteBuild.build)
 	return scratch
 }
 
 // unreachable tells a module that cannot be fetched from a fault of ours.
 var unreachable = regexp.MustCompile(`dial tcp|GOPROXY=off|proxyconnect`).MatchString
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
-func wantText(t *testing.T, text string, parts ...string) {
-	t.Helper()
-	for _, part := range parts {
-		if !strings.Contains(text, part) {
-			t.Fatalf("there is no %q in:\n%s", part, text)
-		}
-	}
-}
 
 // pluginStatus is one row of HOLDFAST PLUGIN LIST.
 type pluginStatus struct {

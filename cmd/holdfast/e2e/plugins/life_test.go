@@ -13,7 +13,7 @@ import (
 func TestKilledServerLeavesNothing(t *testing.T) {
 	// Short, so that the sockets go there and not to /tmp.
 	tmp, err := os.MkdirTemp("/tmp", "orphans")
-	must(t, err)
+	harness.Check(t, err)
 	defer os.RemoveAll(tmp)
 	server := harness.New(t).WithConfig("appendonly yes\nbackup-target disk file://" + t.TempDir() + "\nbackup-schedule daily @daily\n")
 	server.Env = []string{"TMPDIR=" + tmp}
@@ -43,9 +43,9 @@ func TestSignalToEveryProcessStillSaves(t *testing.T) {
 			// As systemd does to a cgroup, and a terminal to a process group.
 			children := server.Children()
 			for _, pid := range children {
-				must(t, syscall.Kill(pid, signal))
+				harness.Check(t, syscall.Kill(pid, signal))
 			}
-			must(t, syscall.Kill(-server.Pid(), signal))
+			harness.Check(t, syscall.Kill(-server.Pid(), signal))
 			if code := server.Wait(); code != 0 || len(children) != 1 || harness.Alive(children[0]) {
 				t.Fatalf("exit code %d; children %v", code, children)
 			}
@@ -66,7 +66,7 @@ func TestPluginRestartsAfterTheBinaryIsReplaced(t *testing.T) {
 	server := harness.New(t, "--appendonly", "yes")
 	server.Program = installed
 	client := server.Start().Client()
-	must(t, os.Rename(harness.WriteFile(t, t.TempDir(), "holdfast", "not a program"), installed))
+	harness.Check(t, os.Rename(harness.WriteFile(t, t.TempDir(), "holdfast", "not a program"), installed))
 
 	for round := 1; round <= 3; round++ {
 		pid := signalStrategy(t, client, syscall.SIGKILL)
@@ -76,7 +76,7 @@ func TestPluginRestartsAfterTheBinaryIsReplaced(t *testing.T) {
 		if status.pid == pid || status.restarts != round {
 			t.Fatalf("after kill %d the status is %+v", round, status)
 		}
-		wantText(t, status.lastError, "signal: killed")
+		harness.WantText(t, status.lastError, "signal: killed")
 	}
 	server.WaitLog("Plugin died")
 	server.KillAll()

@@ -50,21 +50,21 @@ func (f *folder) visit(lines string) string {
 
 func (f *folder) refuses(lines string, parts ...string) {
 	f.t.Helper()
-	wantText(f.t, f.server(lines).StartFails(), parts...)
+	harness.WantText(f.t, f.server(lines).StartFails(), parts...)
 }
 
 func TestMoveThereAndBackAsDocumented(t *testing.T) {
 	there, back := guideBlock(t, "conf to-sqlite"), guideBlock(t, "conf from-sqlite")
 	f := newFolder(t, "hybrid")
 	f.refuses("persistence sqlite", "persistence-from hybrid", "appendonly.aof.manifest")
-	wantText(t, f.visit(there), "Moving the data")
-	wantText(t, f.visit(there), "has no effect")
+	harness.WantText(t, f.visit(there), "Moving the data")
+	harness.WantText(t, f.visit(there), "has no effect")
 	f.visit("persistence sqlite")
 
 	// Redis's files are still there, and outdated.
 	f.refuses("appendonly yes", "persistence-from sqlite")
 	f.refuses("appendonly no", "persistence-from sqlite")
-	wantText(t, f.visit(back), "Moving the data", "kept aside")
+	harness.WantText(t, f.visit(back), "Moving the data", "kept aside")
 	f.visit(back)
 	f.visit("appendonly yes")
 
@@ -112,13 +112,13 @@ func TestWrongStoreIsNeverServed(t *testing.T) {
 	volatile := f.server("persistence none").Start()
 	volatile.Client().Want("0", "DBSIZE")
 	volatile.Stop()
-	wantText(t, volatile.Log(), "is not loaded")
+	harness.WantText(t, volatile.Log(), "is not loaded")
 
-	must(t, os.Remove(holderFile))
+	harness.Check(t, os.Remove(holderFile))
 	f.refuses("persistence sqlite\npersistence-from hybrid", "nothing says which is current")
-	must(t, os.WriteFile(holderFile, nil, 0o600))
+	harness.Check(t, os.WriteFile(holderFile, nil, 0o600))
 	f.refuses("persistence sqlite", "must hold one word")
-	must(t, os.WriteFile(holderFile, []byte("\uFEFFsqlite\r\n"), 0o600))
+	harness.Check(t, os.WriteFile(holderFile, []byte("\uFEFFsqlite\r\n"), 0o600))
 	f.visit("persistence sqlite")
 }
 
@@ -127,7 +127,7 @@ func TestMoveThatWasCutShortIsDoneAgain(t *testing.T) {
 	there := guideBlock(t, "conf to-sqlite")
 	f.server(there).Start().KillAll()
 	// This is the folder just before the move's last step.
-	must(t, os.WriteFile(filepath.Join(f.dir, "dump.rdb.strategy"), []byte("hybrid\n"), 0o600))
+	harness.Check(t, os.WriteFile(filepath.Join(f.dir, "dump.rdb.strategy"), []byte("hybrid\n"), 0o600))
 	f.visit("appendonly yes")
 	f.visit(there)
 }
@@ -145,5 +145,5 @@ func TestMoveLineIsHarmlessOnANewMachine(t *testing.T) {
 func TestEmptyStartUnderAnotherDBFilenameWarns(t *testing.T) {
 	server := harness.New(t, "--dbfilename", "other.rdb")
 	harness.WriteFile(t, server.Dir, "dump.rdb.strategy", "sqlite\n")
-	wantText(t, server.Start().Log(), "Starting empty, although", "dump.rdb.strategy")
+	harness.WantText(t, server.Start().Log(), "Starting empty, although", "dump.rdb.strategy")
 }

@@ -88,7 +88,7 @@ func TestSQLiteHangFailsWritersAndPasses(t *testing.T) {
 	dir := t.TempDir()
 	wrapper := harness.WriteFile(t, dir, "holdfast-strategy-sqlite",
 		fmt.Sprintf("#!/bin/sh\ntest ! -e '%s/away' && exec '%s/holdfast-strategy-sqlite'\n", dir, sqliteDir(t)))
-	must(t, os.Chmod(wrapper, 0o700))
+	harness.Check(t, os.Chmod(wrapper, 0o700))
 	server.Args = []string{"--plugin-dir", dir, "--persistence", "sqlite", "plugin-timeout=2s"}
 	client := server.Start().Client()
 	// On a slow machine even a sound plugin may miss the short time-out.
@@ -105,7 +105,7 @@ func TestSQLiteHangFailsWritersAndPasses(t *testing.T) {
 	waitGone(t, frozen)
 	server.Client().Want("1", "GET", "before")
 
-	must(t, os.Remove(away))
+	harness.Check(t, os.Remove(away))
 	client = server.Client()
 	harness.Eventually(t, "a write to succeed", func() bool { return harness.Text(client.Do("SET", "after", "1")) == "OK" })
 	server.KillAll()
@@ -124,7 +124,7 @@ func TestSQLiteServesEveryWayOfReloading(t *testing.T) {
 	server.Stop()
 	// An orderly stop leaves all in the one file.
 	copied := newSQLiteServer(t, "persistence sqlite")
-	must(t, os.Rename(server.Path("odd ?#%20 name.db"), copied.Path("holdfast.sqlite")))
+	harness.Check(t, os.Rename(server.Path("odd ?#%20 name.db"), copied.Path("holdfast.sqlite")))
 	client = copied.Start().Client()
 	client.Want("[SAVE RELOAD LOADAOF]", "LRANGE", "list", "0", "-1")
 	if client.Must("GET", "large").Text != large {
@@ -135,7 +135,7 @@ func TestSQLiteServesEveryWayOfReloading(t *testing.T) {
 func TestSecondServerOnOneDatabaseIsRefused(t *testing.T) {
 	line := fmt.Sprintf("persistence sqlite %q", "file="+filepath.Join(t.TempDir(), "shared.db"))
 	newSQLiteServer(t, line).Start()
-	wantText(t, newSQLiteServer(t, line).StartFails(), "another server uses the same data files")
+	harness.WantText(t, newSQLiteServer(t, line).StartFails(), "another server uses the same data files")
 }
 
 func TestPinnedPlugin(t *testing.T) {
@@ -143,7 +143,7 @@ func TestPinnedPlugin(t *testing.T) {
 	newSQLiteServer(t, "persistence sqlite sha256="+sum).Start().Stop()
 
 	wrong := newSQLiteServer(t, "persistence sqlite sha256="+strings.Repeat("0", 64))
-	wantText(t, wrong.StartFails(), sum)
-	wantText(t, harness.Run(t, "check-config", wrong.ConfigFile).Stderr, sum, ":2:")
-	wantText(t, newSQLiteServer(t, "persistence sqlite flie=x").StartFails(), `unknown option "flie"`, "the options are file")
+	harness.WantText(t, wrong.StartFails(), sum)
+	harness.WantText(t, harness.Run(t, "check-config", wrong.ConfigFile).Stderr, sum, ":2:")
+	harness.WantText(t, newSQLiteServer(t, "persistence sqlite flie=x").StartFails(), `unknown option "flie"`, "the options are file")
 }

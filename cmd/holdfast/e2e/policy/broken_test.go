@@ -49,7 +49,7 @@ func TestBrokenPolicyFallsBackAndRecovers(t *testing.T) {
 			wantInfo(t, c, "policy_status", "broken")
 			// On a busy machine the wall clock ends a loop before the processor's does.
 			fault := strings.Replace(c.Info("policy")["policy_error"], "did not answer", "time limit", 1)
-			wantText(t, fault, "should_save", test.want)
+			harness.WantText(t, fault, "should_save", test.want)
 			harness.Eventually(t, "the alert", func() bool { return strings.Contains(alerts(), `"event":"policy"`) })
 			if logged, sent := strings.Count(s.Log(), "policy is broken"), strings.Count(alerts(), `"event"`); logged != 1 || sent != 1 {
 				t.Errorf("logged %d times, and alerted %d times", logged, sent)
@@ -93,14 +93,14 @@ func TestChildLivesAndDiesWithTheServer(t *testing.T) {
 	signalChild(syscall.SIGKILL)
 	c.WaitInfo("policy_restarts", "1")
 	c.WaitInfo("policy_status", "ok")
-	wantText(t, c.Info()["policy_last_error"], "killed")
+	harness.WantText(t, c.Info()["policy_last_error"], "killed")
 
 	child, _ := strconv.Atoi(c.Info()["policy_pid"])
 	s.Kill()
 	harness.Eventually(t, "the child's end", func() bool { return !harness.Alive(child) })
 
 	s.Start().Stop()
-	wantText(t, s.LatestLog(), "last save")
+	harness.WantText(t, s.LatestLog(), "last save")
 }
 
 func TestBackupHooks(t *testing.T) {
@@ -127,7 +127,7 @@ func TestBackupHooks(t *testing.T) {
 		t.Helper()
 		harness.WriteFile(t, s.Dir, "p.lua", script)
 		result := harness.Run(t, "backup", "prune", "--config", s.ConfigFile)
-		if wantText(t, result.Output(), want); result.Code != code || count() != left {
+		if harness.WantText(t, result.Output(), want); result.Code != code || count() != left {
 			t.Fatalf("%d backups are left after %+v", count(), result)
 		}
 	}

@@ -16,15 +16,6 @@ func prepare(t *testing.T, script string, lines ...string) *harness.Server {
 	return s.WithConfig(fmt.Sprintf("dir %q\nsave \"\"\nenable-debug-command yes\nsave-policy p.lua\n%s\n", s.Dir, strings.Join(lines, "\n")))
 }
 
-func wantText(t *testing.T, text string, parts ...string) {
-	t.Helper()
-	for _, part := range parts {
-		if !strings.Contains(text, part) {
-			t.Fatalf("%q is missing from:\n%s", part, text)
-		}
-	}
-}
-
 func wantInfo(t *testing.T, c *harness.Client, field, want string) {
 	t.Helper()
 	if got := c.Info()[field]; got != want {
@@ -172,14 +163,14 @@ func TestBadScriptsStopTheStart(t *testing.T) {
 		`holdfast.durable("pay:*")`:              `holdfast.durable("pay:*"), which needs a log`,
 	} {
 		s := prepare(t, script)
-		wantText(t, s.StartFails(), want)
+		harness.WantText(t, s.StartFails(), want)
 		if result := harness.Run(t, "check-config", s.ConfigFile); result.Code != 1 || !strings.Contains(result.Stderr, want) {
 			t.Errorf("check-config: %+v", result)
 		}
 	}
-	wantText(t, harness.New(t, "--save-policy", "quiet").StartFails(), "quiet-hours")
+	harness.WantText(t, harness.New(t, "--save-policy", "quiet").StartFails(), "quiet-hours")
 	s := prepare(t, "function shuold_save() end")
-	wantText(t, harness.Run(t, "check-config", s.ConfigFile).Output(), "did you mean should_save?", ": OK")
+	harness.WantText(t, harness.Run(t, "check-config", s.ConfigFile).Output(), "did you mean should_save?", ": OK")
 	s.Start().WaitLog("p.lua:1: shuold_save is not a hook; did you mean should_save?")
 }
 

@@ -1,6 +1,8 @@
 package policy
 
 import (
+	"bytes"
+	"encoding/json"
 	"path/filepath"
 	"regexp"
 	"strings"
@@ -64,11 +66,25 @@ func TestManualSessions(t *testing.T) {
 	}
 }
 
+func TestSimulationAsJSON(t *testing.T) {
+	t.Parallel()
+	script := harness.WriteFile(t, t.TempDir(), "p.lua", `holdfast.watch("order:*") function should_save() end`)
+	result := harness.Job{Env: []string{"TZ=UTC"}, Args: []string{
+		"policy", "test", script, "--json", "--save", "60 1", "-w", "2/s order:1", "--start", "2026-03-02", "--duration", "100s",
+	}}.Run(t)
+	const want = `{"writes":200,"saves":1,"rewrites":0,"most_writes_at_risk":124,"most_watched_writes_at_risk":{"order:*":124},` +
+		`"most_seconds_at_risk":62,"events":[{"time":"2026-03-02T00:01:00Z","kind":"save","text":"1 changes in 60 seconds"}]}`
+	var got bytes.Buffer
+	if err := json.Compact(&got, []byte(result.Stdout)); err != nil || result.Code != 0 || got.String() != want {
+		t.Errorf("exit code %d, %v, and\n%s", result.Code, err, &got)
+	}
+}
+
 func TestSimulationReportsFaults(t *testing.T) {
 	t.Parallel()
 	script := harness.WriteFile(t, t.TempDir(), "p.lua", "function should_save(state) return state.chnages > 1 end")
 	result := harness.Run(t, "policy", "test", script, "--duration", "10m", "--save", "")
-	wantText(t, result.Output(), "state has no field chnages; did you mean changes?", "100 changes in 300 seconds", "the policy failed") //nolint:misspell // the typo is the point
+	harness.WantText(t, result.Output(), "state has no field chnages; did you mean changes?", "100 changes in 300 seconds", "the policy failed") //nolint:misspell // the typo is the point
 	if result.Code != 1 {
 		t.Errorf("exit code %d", result.Code)
 	}

@@ -48,7 +48,7 @@ func TestDurableIsRefusedUnderAPluginWithoutALog(t *testing.T) {
 	if err := os.Chmod(filepath.Join(s.Dir, plugin), 0o700); err != nil {
 		t.Fatal(err)
 	}
-	wantText(t, s.StartFails(), durable+", which needs a log")
+	harness.WantText(t, s.StartFails(), durable+", which needs a log")
 	if _, err := os.Stat(s.Path("dump.rdb.strategy")); err == nil {
 		t.Error("a start that was refused made the strategy the holder of the data")
 	}

@@ -32,7 +32,7 @@ func Binary(t testing.TB) string {
 	}
 	root := Root(t)
 	built.once.Do(func() { built.path, built.err = build(root) })
-	check(t, built.err)
+	Check(t, built.err)
 	return built.path
 }
 

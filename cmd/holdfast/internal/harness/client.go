@@ -71,14 +71,14 @@ func (c *Client) Try(args ...string) (resp.Value, error) {
 // Send writes a command without waiting for its reply.
 func (c *Client) Send(args ...string) {
 	c.t.Helper()
-	check(c.t, c.write(encode(args)))
+	Check(c.t, c.write(encode(args)))
 }
 
 // Receive reads the next reply or push.
 func (c *Client) Receive() resp.Value {
 	c.t.Helper()
 	reply, err := c.TryReceive()
-	check(c.t, err)
+	Check(c.t, err)
 	return reply
 }
 
@@ -150,7 +150,7 @@ func (c *Client) Pipeline(commands ...[]string) []resp.Value {
 	for i := range replies {
 		replies[i] = c.Receive()
 	}
-	check(c.t, <-sent)
+	Check(c.t, <-sent)
 	return replies
 }
 

@@ -29,9 +29,9 @@ func FreePort(t testing.TB) int {
 	defer ports.Unlock()
 	if ports.file == nil {
 		dir, err := scratchDir()
-		check(t, err)
+		Check(t, err)
 		ports.file, err = os.Create(filepath.Join(dir, "ports"))
-		check(t, err)
+		Check(t, err)
 		ports.ours = map[int]bool{}
 	}
 	for range portCount {

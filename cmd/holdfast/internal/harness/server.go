@@ -121,12 +121,12 @@ func (s *Server) Launch() {
 		args = slices.Insert(args, 0, s.ConfigFile)
 	}
 	output, err := os.OpenFile(s.logPath, os.O_WRONLY|os.O_APPEND, 0)
-	check(s.t, err)
+	Check(s.t, err)
 	defer output.Close()
 	s.logStart = len(s.Log())
 	command, exited := Command(context.Background(), s.Program, args...), make(chan struct{})
 	command.Dir, command.Env, command.Stdout, command.Stderr = s.Dir, append(command.Env, s.Env...), output, output
-	check(s.t, command.Start())
+	Check(s.t, command.Start())
 	s.command, s.exited = command, exited
 	go func() {
 		_ = command.Wait()
@@ -162,7 +162,7 @@ func (s *Server) ready() bool {
 // Start starts the server, waits until it has loaded its data, and returns s.
 func (s *Server) Start() *Server {
 	s.t.Helper()
-	check(s.t, s.TryStart())
+	Check(s.t, s.TryStart())
 	return s
 }
 
@@ -282,7 +282,7 @@ func (s *Server) WaitLog(text string) {
 func (s *Server) Client() *Client {
 	s.t.Helper()
 	client, err := s.TryClient()
-	check(s.t, err)
+	Check(s.t, err)
 	return client
 }
 
