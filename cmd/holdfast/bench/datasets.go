@@ -30,12 +30,14 @@ func randomText(random *rand.Rand, length int) string {
 	return string(text)
 }
 
-func (b *bench) strings(emit func(...string)) { someStrings(b.scaled(stringKeys), emit) }
+func (b *bench) strings(emit func(...string)) {
+	someStrings(b.scaled(stringKeys), stringValueLen, emit)
+}
 
-func someStrings(keys int, emit func(...string)) {
+func someStrings(keys, valueLen int, emit func(...string)) {
 	random := rand.New(rand.NewPCG(1, 1))
 	for n := range keys {
-		emit("SET", benchmarkKey(n), randomText(random, stringValueLen))
+		emit("SET", benchmarkKey(n), randomText(random, valueLen))
 	}
 }
 

@@ -14,7 +14,7 @@ func compareKeyCounts(b *bench) {
 			defer s.stop()
 			time.Sleep(settling)
 			empty, idle := s.memory(), s.cpuTime()
-			s.feed(func(emit func(...string)) { someStrings(keys, emit) })
+			s.feed(func(emit func(...string)) { someStrings(keys, stringValueLen, emit) })
 			filling := s.cpuTime() - idle
 			time.Sleep(settling)
 			memory, started := s.memory()-empty, time.Now()
@@ -42,7 +42,7 @@ func compareClientCounts(b *bench) {
 			s := b.logging(b.holdfast, "everysec")
 			defer s.stop()
 			time.Sleep(settling)
-			return append([]figure{s.connectedMemory(clients)}, s.costOfSet(clients, 16, 4_000_000), s.costOfSet(clients, 1, 400_000))
+			return append([]figure{s.connectedMemory(clients)}, s.costOfSet(clients, 16, 2_000_000), s.costOfSet(clients, 1, 200_000))
 		}
 	}
 	printHeading("5,000 connections", "50 connections")
@@ -67,7 +67,7 @@ func (s *server) connectedMemory(clients int) figure {
 // more connections too.
 func (s *server) costOfSet(clients, pipeline, requests int) figure {
 	before := s.cpuTime()
-	s.rate(load{"set", clients, pipeline, requests}, "")
+	s.rate(builtIn("set", clients, pipeline, requests))
 	used := s.cpuTime() - before
 	return figure{fmt.Sprintf("processor time for a SET, pipeline %d", pipeline), float64(used) / float64(s.bench.scaled(requests)), nanoseconds}
 }

@@ -17,39 +17,34 @@ import (
 	"runtime"
 	"slices"
 	"strings"
-	"sync"
 	"syscall"
 )
 
 const module = "github.com/holdfast-kv/holdfast"
 
-// scenario takes some figures of one server.
+// scenario is a part of the benchmark that can be chosen by name.
 type scenario struct {
-	name    string
-	measure func(b *bench, program string) []figure
-}
-
-var scenarios = []scenario{
-	{"set", measureSetAndGet},
-	{"always", measureAlways},
-	{"types", measureTypes},
-	{"eval", measureEval},
-	{"load", measureStrings},
-	{"mix", measureMix},
-	{"replay", measureReplay},
-	{"snapshot", measureSnapshot},
-	{"collection", measureCollectionStall},
-	{"fullsync", measureFullSync},
-	{"idle", measureIdle},
-}
-
-// study looks at Holdfast alone, and prints a table of its own.
-type study struct {
 	name  string
 	print func(b *bench)
 }
 
-var studies = []study{
+// contests each add rows to the table of Holdfast beside the peers.
+var contests = []scenario{
+	{"set", raceSetAndGet},
+	{"always", raceAlways},
+	{"types", raceTypes},
+	{"eval", raceScripts},
+	{"load", eachAlone(measureStrings)},
+	{"mix", eachAlone(measureMix)},
+	{"replay", eachAlone(measureReplay)},
+	{"snapshot", eachAlone(measureSnapshot)},
+	{"collection", eachAlone(measureCollectionStall)},
+	{"fullsync", eachAlone(measureFullSync)},
+	{"idle", eachAlone(measureIdle)},
+}
+
+// studies look at Holdfast alone, and each print a table.
+var studies = []scenario{
 	{"seals", compareSeals},
 	{"policy", comparePolicy},
 	{"stream", compareStream},
@@ -94,10 +89,7 @@ func main() {
 
 func run() (err error) {
 	var names []string
-	for _, s := range scenarios {
-		names = append(names, s.name)
-	}
-	for _, s := range studies {
+	for _, s := range slices.Concat(contests, studies) {
 		names = append(names, s.name)
 	}
 	peers := flag.String("peer", "redis-server", "the servers to compare with, separated by commas")
@@ -144,22 +136,25 @@ func (b *bench) report(chosen []string) {
 		fmt.Println(b.output(peer, "--version"))
 		peerNames = append(peerNames, filepath.Base(peer))
 	}
-	heading := sync.OnceFunc(func() { printHeading("Holdfast", peerNames...) })
-	for _, s := range scenarios {
-		if !slices.Contains(chosen, s.name) {
-			continue
-		}
-		var contenders []func() []figure
-		for _, program := range append([]string{b.holdfast}, b.peers...) {
-			contenders = append(contenders, func() []figure { return s.measure(b, program) })
-		}
-		heading()
-		b.compare(contenders...)
+	isChosen := func(s scenario) bool { return slices.Contains(chosen, s.name) }
+	if slices.ContainsFunc(contests, isChosen) {
+		printHeading("Holdfast", peerNames...)
 	}
-	for _, s := range studies {
-		if slices.Contains(chosen, s.name) {
+	for _, s := range slices.Concat(contests, studies) {
+		if isChosen(s) {
 			s.print(b)
 		}
+	}
+}
+
+// eachAlone measures one server at a time.
+func eachAlone(measure func(b *bench, program string) []figure) func(*bench) {
+	return func(b *bench) {
+		var turns []func() []figure
+		for _, c := range b.everyone() {
+			turns = append(turns, func() []figure { return measure(b, c[0]) })
+		}
+		b.compare(turns...)
 	}
 }
 

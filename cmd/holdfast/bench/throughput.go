@@ -7,34 +7,95 @@ import (
 	"strings"
 )
 
-// load is a run of redis-benchmark with 64-byte values on a million keys.
+const (
+	loadKeys     = 1_000_000
+	loadValueLen = 64
+)
+
+// load is a run of redis-benchmark.
 type load struct {
-	test                        string
+	name                        string
 	clients, pipeline, requests int
+	args                        []string
 }
 
-func (s *server) rate(l load, note string) figure {
-	return figure{
-		fmt.Sprintf("%s, %d × pipeline %d, %s", strings.ToUpper(l.test), l.clients, l.pipeline, note),
-		s.benchmark(l.clients, l.pipeline, l.requests, "-d", "64", "-t", l.test), thousandsPerSecond,
+// builtIn is one of redis-benchmark's own tests.
+func builtIn(test string, clients, pipeline, requests int) load {
+	return load{strings.ToUpper(test), clients, pipeline, requests, []string{"-d", strconv.Itoa(loadValueLen), "-t", test}}
+}
+
+func raceSetAndGet(b *bench) {
+	b.race("everysec", b.everyone(),
+		builtIn("set", 50, 16, 400_000), builtIn("get", 50, 16, 400_000),
+		// It costs a server next to nothing, and so shows what redis-benchmark can send.
+		builtIn("ping_mbulk", 50, 16, 200_000),
+		builtIn("set", 50, 1, 25_000), builtIn("get", 50, 1, 25_000), builtIn("set", 1, 1, 8000), builtIn("get", 1, 1, 8000))
+}
+
+func raceAlways(b *bench) {
+	b.race("always", b.everyone(), builtIn("set", 50, 16, 200_000), builtIn("set", 50, 1, 20_000), builtIn("set", 1, 1, 2000))
+}
+
+func raceTypes(b *bench) {
+	const requests = 250_000
+	var loads []load
+	for _, test := range []string{"incr", "lpush", "lpop", "sadd", "hset", "zadd"} {
+		loads = append(loads, builtIn(test, 50, 16, requests))
 	}
+	b.race("everysec", b.everyone(), append(loads,
+		load{"XADD", 50, 16, requests, []string{"XADD", "stream", "*", "field", strings.Repeat("x", loadValueLen)}},
+		builtIn("lrange_100", 50, 16, requests/6))...)
 }
 
-func (s *server) benchmark(clients, pipeline, requests int, args ...string) (rate float64) {
-	b := s.bench
-	return lastRate(b.output("redis-benchmark", append([]string{
-		"-h", "127.0.0.1", "-p", s.port, "--csv", "-r", strconv.Itoa(b.scaled(1_000_000)),
-		"-c", strconv.Itoa(clients), "-P", strconv.Itoa(pipeline), "-n", strconv.Itoa(b.scaled(requests)),
-	}, args...)...))
+func raceScripts(b *bench) {
+	b.race("everysec", b.everyone(),
+		load{"EVAL of a GET and a SET", 50, 16, 60_000, []string{
+			"EVAL", "return redis.call('SET', KEYS[1], (redis.call('GET', KEYS[1]) or 0) + 1)", "1", "counter:__rand_int__",
+		}},
+		load{"EVAL of 1,000 additions", 50, 16, 10_000, []string{"EVAL", "local sum = 0 for i = 1, 1000 do sum = sum + i end return sum", "0"}})
 }
 
-// lastRate reads redis-benchmark's last row, since some tests first run another to prepare.
-func lastRate(output string) float64 {
-	row := must(csv.NewReader(strings.NewReader(output[strings.LastIndexByte(output, '\n')+1:])).Read())
-	if len(row) < 2 {
-		check(fmt.Errorf("redis-benchmark printed no rate:\n%s", output))
+// contender is a program and its arguments.
+type contender []string
+
+func (b *bench) everyone() []contender {
+	all := []contender{{b.holdfast}}
+	for _, peer := range b.peers {
+		all = append(all, contender{peer})
 	}
-	return must(strconv.ParseFloat(row[1], 64)) / 1000
+	return all
+}
+
+// race prints the rate of each load. In a round all servers are up, with a million
+// keys, and take short turns, so that a change in the machine's speed hits them alike.
+func (b *bench) race(fsync string, contenders []contender, loads ...load) {
+	const turns = 4
+	rounds := make([][][]figure, len(contenders))
+	for range b.rounds {
+		servers, figures := make([]*server, len(contenders)), make([][]figure, len(contenders))
+		for i, c := range contenders {
+			servers[i] = b.logging(c[0], fsync, c[1:]...)
+			servers[i].feed(func(emit func(...string)) { someStrings(b.scaled(loadKeys), loadValueLen, emit) })
+		}
+		for _, l := range loads {
+			pace := make([]float64, len(servers))
+			for turn := range turns {
+				for n := range servers {
+					i := []int{n, len(servers) - 1 - n}[turn%2] // A, B, B, A, ...
+					pace[i] += 1 / servers[i].rate(l) / turns
+				}
+			}
+			for i := range servers {
+				work := fmt.Sprintf("%s, %d × pipeline %d, %s", l.name, l.clients, l.pipeline, fsync)
+				figures[i] = append(figures[i], figure{work, 1 / pace[i] / 1000, thousandsPerSecond})
+			}
+		}
+		for i, s := range servers {
+			s.stop()
+			rounds[i] = append(rounds[i], figures[i])
+		}
+	}
+	printRows(rounds)
 }
 
 // logging starts a server whose rewrites do not fall into a measurement by chance.
@@ -42,50 +103,17 @@ func (b *bench) logging(program, fsync string, args ...string) *server {
 	return b.start(program, nil, append([]string{"--appendonly", "yes", "--appendfsync", fsync, "--auto-aof-rewrite-percentage", "0"}, args...)...)
 }
 
-func (s *server) rates(note string, loads ...load) (figures []figure) {
-	for _, l := range loads {
-		figures = append(figures, s.rate(l, note))
+// rate is in requests a second.
+func (s *server) rate(l load) float64 {
+	b := s.bench
+	output := b.output("redis-benchmark", append([]string{
+		"-h", "127.0.0.1", "-p", s.port, "--csv", "-r", strconv.Itoa(b.scaled(loadKeys)),
+		"-c", strconv.Itoa(l.clients), "-P", strconv.Itoa(l.pipeline), "-n", strconv.Itoa(b.scaled(l.requests)),
+	}, l.args...)...)
+	// The last row counts, since some tests first run another to prepare.
+	row := must(csv.NewReader(strings.NewReader(output[strings.LastIndexByte(output, '\n')+1:])).Read())
+	if len(row) < 2 {
+		check(fmt.Errorf("redis-benchmark printed no rate:\n%s", output))
 	}
-	return figures
-}
-
-func measureSetAndGet(b *bench, program string) []figure {
-	s := b.logging(program, "everysec")
-	defer s.stop()
-	return s.rates("everysec",
-		load{"set", 50, 16, 2_000_000}, load{"get", 50, 16, 2_000_000},
-		load{"set", 50, 1, 200_000}, load{"get", 50, 1, 200_000}, load{"set", 1, 1, 50_000}, load{"get", 1, 1, 50_000})
-}
-
-func measureAlways(b *bench, program string) []figure {
-	s := b.logging(program, "always")
-	defer s.stop()
-	return s.rates("always", load{"set", 50, 16, 1_000_000}, load{"set", 50, 1, 100_000}, load{"set", 1, 1, 5000})
-}
-
-func measureTypes(b *bench, program string) []figure {
-	s := b.logging(program, "everysec")
-	defer s.stop()
-	const requests = 1_000_000
-	figures := s.rates("everysec",
-		load{"incr", 50, 16, requests}, load{"lpush", 50, 16, requests}, load{"lpop", 50, 16, requests}, load{"sadd", 50, 16, requests},
-		load{"hset", 50, 16, requests}, load{"zadd", 50, 16, requests}, load{"lrange_100", 50, 16, requests / 10})
-	// The redis-benchmark of Redis 7.0 has no test of this name.
-	return append(figures, s.commandRate("XADD, 50 × pipeline 16, everysec", requests, "XADD", "stream", "*", "field", strings.Repeat("x", 64)))
-}
-
-func measureEval(b *bench, program string) []figure {
-	s := b.logging(program, "everysec")
-	defer s.stop()
-	return []figure{
-		s.commandRate("EVAL of a GET and a SET, 50 × pipeline 16, everysec", 500_000,
-			"EVAL", "return redis.call('SET', KEYS[1], (redis.call('GET', KEYS[1]) or 0) + 1)", "1", "key:__rand_int__"),
-		s.commandRate("EVAL of a loop of 1,000 additions, 50 × pipeline 16", 50_000,
-			"EVAL", "local sum = 0 for i = 1, 1000 do sum = sum + i end return sum", "0"),
-	}
-}
-
-// commandRate is for a command that redis-benchmark has no test of.
-func (s *server) commandRate(work string, requests int, command ...string) figure {
-	return figure{work, s.benchmark(50, 16, requests, command...), thousandsPerSecond}
+	return must(strconv.ParseFloat(row[1], 64))
 }
