@@ -26,6 +26,10 @@ type input struct {
 	crc     uint64 // of the bytes before buf[0]
 	skipCRC bool
 
+	// While holding, buf[held:] stays in the buffer though it has been read.
+	holding bool
+	held    int
+
 	expanded []byte // the last string that was not stored as it is
 }
 
@@ -51,19 +55,24 @@ func (in *input) fill(n int) bool {
 	if in.err != nil {
 		return false
 	}
-	if !in.skipCRC {
-		in.crc = updateCRC(in.crc, in.buf[:in.pos])
+	done := in.pos
+	if in.holding {
+		done, in.held = in.held, 0
 	}
-	in.dropped += int64(in.pos)
-	in.buf = in.buf[:copy(in.buf, in.buf[in.pos:])]
-	in.pos = 0
-	for len(in.buf) < n {
+	if !in.skipCRC {
+		in.crc = updateCRC(in.crc, in.buf[:done])
+	}
+	in.dropped += int64(done)
+	in.buf = in.buf[:copy(in.buf, in.buf[done:])]
+	in.pos -= done
+	for len(in.buf)-in.pos < n {
 		have := len(in.buf)
 		if have == cap(in.buf) {
-			in.buf = append(make([]byte, 0, min(n, 2*have)), in.buf...)
+			in.buf = append(make([]byte, 0, in.pos+min(max(n, in.pos), 2*have-in.pos)), in.buf...)
 		}
 		// Reads stay small even in a grown buffer, so that they are parsed from cache.
-		got, err := io.ReadAtLeast(in.src, in.buf[have:min(cap(in.buf), max(n, bufferSize))], 1)
+		end := in.pos + min(cap(in.buf)-in.pos, max(n, bufferSize))
+		got, err := io.ReadAtLeast(in.src, in.buf[have:end], 1)
 		in.buf = in.buf[:have+got]
 		if errors.Is(err, io.EOF) {
 			err = io.ErrUnexpectedEOF

@@ -63,16 +63,18 @@ func readItems(r *Reader) (items []item, err error) {
 		case Stream:
 			it.Info, err = r.Stream(it.addNode)
 		default:
-			err = r.Elements(func(e *Element) error {
-				it.Elements = append(it.Elements, element{string(e.Member), string(e.Value), e.Score, e.ExpireAt})
-				return nil
-			})
+			err = r.Elements(it.addElement)
 		}
 		if err != nil {
 			return items, err
 		}
 		items = append(items, it)
 	}
+}
+
+func (it *item) addElement(e *Element) error {
+	it.Elements = append(it.Elements, element{string(e.Member), string(e.Value), e.Score, e.ExpireAt})
+	return nil
 }
 
 func (it *item) addNode(node StreamNode) error {

@@ -9,6 +9,7 @@ import (
 	"math/rand/v2"
 	"reflect"
 	"runtime"
+	"slices"
 	"strings"
 	"testing"
 	"testing/iotest"
@@ -273,6 +274,12 @@ func FuzzReader(f *testing.F) {
 		items, err := readFile(file(header, string(body)))
 		if err != nil && verifyErr == nil {
 			t.Fatalf("Verify missed: %v", err)
+		}
+		if err == nil && !slices.ContainsFunc(items, func(it item) bool { return it.Kind != KindKey || it.Type == Stream }) {
+			detached, _, err := readDetaching(file(header, string(body)), 16)
+			if err != nil || !slices.EqualFunc(detached, items, func(a, b item) bool { return slices.Equal(a.Elements, b.Elements) }) {
+				t.Fatalf("read %+v\nbut with Detach %+v, %v", items, detached, err)
+			}
 		}
 		for _, it := range items {
 			if it.Type != String && it.Type != Stream && len(it.Elements) == 0 {

@@ -30,6 +30,10 @@ type Pool struct {
 	dirty, clean []frame
 
 	live, inPages int64
+
+	// growing counts the callers of ExpectGrowth that are not done.
+	growing int
+	supply  *supply
 }
 
 type region struct {
@@ -56,11 +60,11 @@ func (p *Pool) Resident() int64 { return p.inPages + int64(len(p.dirty))*pageSiz
 
 func (p *Pool) take() frame {
 	p.inPages += pageSize
-	if len(p.dirty) > 0 {
+	if len(p.dirty) > 0 || len(p.clean) == 0 && p.takeSupplied() {
 		return pop(&p.dirty)
 	}
 	if len(p.clean) == 0 {
-		p.mapRegion()
+		p.addRegion()
 	}
 	f := pop(&p.clean)
 	// Huge pages speed up a large dataset, but would make a small one look large.
@@ -77,23 +81,43 @@ func (p *Pool) give(f frame) {
 	p.dirty = append(p.dirty, f)
 }
 
-func (p *Pool) mapRegion() {
-	mapping, err := unix.Mmap(-1, 0, regionSize+hugePageSize, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_ANON|unix.MAP_PRIVATE)
+func (p *Pool) addRegion() {
+	r, err := mapRegion()
 	if err != nil {
 		// As when the Go heap cannot grow: no command could go on.
 		panic(fmt.Sprintf("out of memory: mapping %d bytes: %v", regionSize, err))
 	}
-	skip := -uintptr(unsafe.Pointer(&mapping[0])) % hugePageSize
-	r := &region{mapping: mapping, memory: mapping[skip : skip+regionSize], cleanPages: pagesPerRegion}
-	p.regions = append(p.regions, r)
-	for end := regionSize; end > 0; end -= pageSize {
-		p.clean = append(p.clean, frame{r.memory[end-pageSize : end : end], r})
+	r.cleanPages = pagesPerRegion
+	p.regions, p.clean = append(p.regions, r), r.appendFrames(p.clean)
+}
+
+func mapRegion() (*region, error) {
+	mapping, err := unix.Mmap(-1, 0, regionSize+hugePageSize, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_ANON|unix.MAP_PRIVATE)
+	if err != nil {
+		return nil, err
 	}
+	skip := -uintptr(unsafe.Pointer(&mapping[0])) % hugePageSize
+	return &region{mapping: mapping, memory: mapping[skip : skip+regionSize]}, nil
+}
+
+func (r *region) unmap() {
+	_ = unix.Munmap(r.mapping) // fails only for an address that is not mapped
+}
+
+// appendFrames stacks the pages so that the first is taken first.
+func (r *region) appendFrames(frames []frame) []frame {
+	for end := regionSize; end > 0; end -= pageSize {
+		frames = append(frames, frame{r.memory[end-pageSize : end : end], r})
+	}
+	return frames
 }
 
 // Trim gives up to limit free pages back to the system, and reports whether
-// more remain.
+// more remain. It leaves them alone while growth is expected.
 func (p *Pool) Trim(limit int) (more bool) {
+	if p.growing > 0 {
+		return false
+	}
 	for ; limit > 0 && len(p.dirty) > keptPages; limit-- {
 		f := pop(&p.dirty)
 		if f.region.huge {
@@ -111,8 +135,9 @@ func (p *Pool) Trim(limit int) (more bool) {
 // Close unmaps everything. No block of the pool may be touched afterwards.
 func (p *Pool) Close() {
 	for _, r := range p.regions {
-		_ = unix.Munmap(r.mapping) // fails only for an address that is not mapped
+		r.unmap()
 	}
+	p.stopSupply()
 	*p = Pool{}
 }
 

@@ -95,42 +95,6 @@ func (db *DB) Scan(index Index, cursor uint64, count int, found []Entry) (next u
 	return cursor, found
 }
 
-// Prefetch brings the given keys' slots and records into the processor's cache.
-// Done for many keys at once, their cache misses overlap.
-func (db *DB) Prefetch(keys [][]byte) {
-	const group = 32
-	t := &db.keys
-	if len(t.directory) < 16 {
-		return // small enough to be cached already
-	}
-	var hashes [group]uint64
-	var sum uint64
-	for ; len(keys) > 0; keys = keys[min(group, len(keys)):] {
-		batch := hashes[:min(group, len(keys))]
-		for i := range batch {
-			batch[i] = hashKey(keys[i])
-		}
-		for _, hash := range batch {
-			sum += t.segmentFor(hash).slots[hash&slotMask]
-		}
-		refs := batch[:0]
-		for _, hash := range batch {
-			slots := t.segmentFor(hash).slots
-			for i := hash; slots[i&slotMask] != 0; i++ {
-				if slots[i&slotMask]&tagMask == tagOf(hash) {
-					refs = append(refs, slots[i&slotMask])
-					break
-				}
-			}
-		}
-		for _, slot := range refs {
-			r := t.record(slot)
-			sum += uint64(r[0]) + uint64(r[min(64, len(r)-1)])
-		}
-	}
-	db.space.prefetched = sum
-}
-
 func (db *DB) boxOf(r record) *box {
 	if !r.has(flagBoxed) {
 		return nil

@@ -93,13 +93,13 @@ func (ks *Keyspace) Swap(a, b int) {
 // Call finish once: true brings the old data back in place of the new, and false
 // lets go of it.
 func (ks *Keyspace) SetAside() (finish func(restore bool)) {
-	other := ks.dbs
+	other, grown := ks.dbs, ks.pool.ExpectGrowth()
 	ks.dbs = make([]*DB, len(other))
 	for i := range ks.dbs {
 		ks.dbs[i] = ks.newDB()
 	}
 	return func(restore bool) {
-		if restore {
+		if grown(); restore {
 			ks.dbs, other = other, ks.dbs
 		}
 		for _, db := range other {

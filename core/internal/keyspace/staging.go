@@ -1,14 +1,17 @@
 package keyspace
 
+import "sync"
+
 // Staging is a second set of databases, which is filled while the first serves.
 type Staging struct {
 	space *Keyspace
 	dbs   []*DB
+	grown func()
 }
 
 // Stage returns empty databases. Call Discard on them in the end.
 func (ks *Keyspace) Stage() *Staging {
-	s := &Staging{space: ks, dbs: make([]*DB, len(ks.dbs))}
+	s := &Staging{space: ks, dbs: make([]*DB, len(ks.dbs)), grown: sync.OnceFunc(ks.pool.ExpectGrowth())}
 	for i := range s.dbs {
 		s.dbs[i] = ks.newDB()
 	}
@@ -27,6 +30,7 @@ func (s *Staging) Discard() {
 		s.space.drop(db)
 	}
 	s.dbs = nil
+	s.grown()
 	s.space.Settle()
 }
 

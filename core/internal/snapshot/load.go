@@ -15,17 +15,18 @@ import (
 )
 
 const (
-	loadBatchBytes = 128 << 10
-	loadBatchKeys  = 1024
-	loadBatches    = 4
-	prefetchKeys   = 32
+	loadBatches = 8
+	// A collection within these bounds is built on a goroutine of its own, while the
+	// file is read on. Its bytes are held meanwhile.
+	leastDetached, mostDetachedBytes = 256, 32 << 20
+	builders                         = 4
 	// minKeyBytes is the least that a key is assumed to take in a file, when its
 	// claimed count of keys is checked against its size.
 	minKeyBytes = 8
 )
 
 // Loader reads one RDB stream into the keyspace. One goroutine reads, checks and
-// decodes while the executor inserts.
+// decodes, others build large collections, and the executor inserts.
 type Loader struct {
 	// KeepExpired loads keys whose time has passed, for a log or a primary that
 	// may still refer to them.
@@ -58,22 +59,6 @@ func (p *Producer) NewLoader() *Loader {
 	}
 }
 
-// loadBatch is keys of one database.
-type loadBatch struct {
-	db      int
-	storage []byte
-	keys    [][]byte
-	items   []loadItem
-	err     error
-}
-
-type loadItem struct {
-	value       keyspace.Value
-	expireAt    int64
-	idleSeconds int64
-	frequency   int
-}
-
 // Read loads src. Call it off the executor, with a function that has the
 // executor run tasks in order, for as long as its loop has not ended.
 func (l *Loader) Read(ctx context.Context, src io.Reader, onExecutor func(task func())) error {
@@ -84,7 +69,7 @@ func (l *Loader) Read(ctx context.Context, src io.Reader, onExecutor func(task f
 	if !l.checksum {
 		r.IgnoreChecksum()
 	}
-	pipe := loadPipe{loader: l, onExecutor: onExecutor, free: make(chan *loadBatch, loadBatches)}
+	pipe := loadPipe{loader: l, onExecutor: onExecutor, free: make(chan *loadBatch, loadBatches), built: make(chan built, builders)}
 	for range loadBatches - 1 {
 		pipe.free <- new(loadBatch)
 	}
@@ -100,7 +85,9 @@ func (l *Loader) Read(ctx context.Context, src io.Reader, onExecutor func(task f
 		}
 	}
 	if errors.Is(err, io.EOF) && !errors.Is(err, io.ErrUnexpectedEOF) {
-		err = pipe.send()
+		if err = pipe.awaitBuilders(0); err == nil {
+			err = pipe.send()
+		}
 	}
 	for range loadBatches - 1 {
 		if _, batchErr := pipe.takeFree(); err == nil {
@@ -115,6 +102,8 @@ type loadPipe struct {
 	onExecutor func(func())
 	batch      *loadBatch
 	free       chan *loadBatch
+	built      chan built
+	building   int
 }
 
 func (p *loadPipe) take(r *rdb.Reader, record *rdb.Record) error {
@@ -162,44 +151,81 @@ func (p *loadPipe) takeKey(r *rdb.Reader, record *rdb.Record) error {
 		l.Expired++
 		return nil
 	}
-	if b := p.batch; record.DB != b.db || len(b.storage) >= loadBatchBytes || len(b.keys) == loadBatchKeys {
-		if err := p.send(); err != nil {
-			return err
+	if record.Form == rdb.FormLarge && record.Len >= leastDetached {
+		if part, partRecord := r.Detach(mostDetachedBytes); part != nil {
+			return p.buildAside(part, partRecord)
 		}
 	}
-	b := p.batch
-	b.db = record.DB
-	key := b.keep(record.Key)
-	v, err := dump.Read(r, record, &l.limits)
-	if errors.Is(err, dump.ErrEmpty) {
-		return nil
-	} else if err != nil {
+	b, err := p.batchFor(record.DB)
+	if err != nil {
 		return err
 	}
-	v.String, v.Packed.Data = b.keep(v.String), b.keep(v.Packed.Data)
-	b.keys = append(b.keys, key)
-	b.items = append(b.items, loadItem{keyspace.Value(v), record.ExpireAt, record.IdleSeconds, record.Frequency})
-	l.Keys++
+	if record.Form == rdb.FormString {
+		b.add(record, value.String, record.Value)
+		return nil
+	}
+	v, err := dump.Read(r, record, &l.limits)
+	if err == nil {
+		b.addCollection(record, &v)
+	} else if !errors.Is(err, dump.ErrEmpty) {
+		return err
+	}
 	return nil
 }
 
-// keep copies borrowed bytes. If storage has to grow, earlier copies stay good in
-// its old array.
-func (b *loadBatch) keep(data []byte) []byte {
-	if len(data) == 0 {
-		return nil
+// built is a collection that another goroutine has decoded.
+type built struct {
+	record *rdb.Record
+	value  dump.Value
+	err    error
+}
+
+func (p *loadPipe) buildAside(part *rdb.Reader, record *rdb.Record) error {
+	if err := p.awaitBuilders(cap(p.built) - 1); err != nil {
+		return err
 	}
-	b.storage = append(b.storage, data...)
-	return b.storage[len(b.storage)-len(data):]
+	p.building++
+	go func() {
+		v, err := dump.Read(part, record, &p.loader.limits)
+		p.built <- built{record, v, err}
+	}()
+	return nil
+}
+
+// awaitBuilders takes finished collections until at most so many are being built.
+func (p *loadPipe) awaitBuilders(most int) error {
+	for p.building > most {
+		done := <-p.built
+		if p.building--; done.err != nil {
+			return done.err
+		}
+		b, err := p.batchFor(done.record.DB)
+		if err != nil {
+			return err
+		}
+		b.addCollection(done.record, &done.value)
+	}
+	return nil
+}
+
+// batchFor returns a batch with room for a key of this database.
+func (p *loadPipe) batchFor(db int) (*loadBatch, error) {
+	if db != p.batch.db || p.batch.full() {
+		if err := p.send(); err != nil {
+			return nil, err
+		}
+		p.batch.db = db
+	}
+	return p.batch, nil
 }
 
 // send hands the batch to the executor, and takes an empty one.
 func (p *loadPipe) send() (err error) {
 	full := p.batch
+	p.loader.Keys += int64(len(full.items))
 	p.onExecutor(func() {
 		full.err = p.loader.insert(full)
-		clear(full.items)
-		full.storage, full.keys, full.items = full.storage[:0], full.keys[:0], full.items[:0]
+		full.reset()
 		p.free <- full
 	})
 	p.batch, err = p.takeFree()
@@ -214,25 +240,4 @@ func (p *loadPipe) takeFree() (*loadBatch, error) {
 	case <-p.loader.engine.Done():
 		return nil, engine.ErrStopped
 	}
-}
-
-func (l *Loader) insert(b *loadBatch) error {
-	e := l.engine
-	db := l.db(b.db)
-	for i, key := range b.keys {
-		if i%prefetchKeys == 0 {
-			db.Prefetch(b.keys[i:min(i+prefetchKeys, len(b.keys))])
-		}
-		item := &b.items[i]
-		entry, created := db.Put(key, item.value, item.expireAt)
-		switch {
-		case !created:
-			return fmt.Errorf("key %q is in database %d twice", key[:min(len(key), 200)], b.db)
-		case item.frequency >= 0 && e.TracksFrequency():
-			entry.SetAccess(e.AccessWithFrequency(item.frequency))
-		case item.idleSeconds >= 0 && !e.TracksFrequency():
-			entry.SetAccess(e.AccessIdleFor(item.idleSeconds))
-		}
-	}
-	return nil
 }
