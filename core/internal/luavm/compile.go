@@ -17,7 +17,7 @@ func (vm *VM) Compile(source, name string) (fn *lua.LFunction, err error) {
 			fn, err = nil, fmt.Errorf("%s:%v", name, problem)
 		}
 	}()
-	if err := checkNesting(source, name); err != nil {
+	if err := checkSource(source, name); err != nil {
 		return nil, err
 	}
 	chunk, err := parse.Parse(strings.NewReader(source), name)

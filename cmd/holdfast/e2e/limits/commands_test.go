@@ -2,6 +2,7 @@ package limits
 
 import (
 	"encoding/binary"
+	"fmt"
 	"hash/crc64"
 	"io"
 	"strings"
@@ -87,7 +88,16 @@ func TestCostlyPatterns(t *testing.T) {
 func TestNestingInScripts(t *testing.T) {
 	client := capped(t).Start().Client()
 	const deep = "local t = {} for i = 1, 20000 do t = {t} end "
+	numbers := func(count int) string {
+		var text strings.Builder
+		for n := range count {
+			fmt.Fprint(&text, n, ",")
+		}
+		return "return #{" + text.String() + "}"
+	}
 	for script, want := range map[string]string{
+		numbers(100_000):                                                   "too many different constants",
+		strings.Repeat("x = 1 ", 1e6):                                      "more than 1000000 tokens",
 		"return " + strings.Repeat("(", 1e6):                               "too many syntax levels",
 		"return " + strings.Repeat("not ", 1e6) + "1":                      "too many syntax levels",
 		"return " + strings.Repeat("x..", 1e6):                             "too many syntax levels",
@@ -111,6 +121,7 @@ func TestNestingInScripts(t *testing.T) {
 		client.Must("SCRIPT", "FLUSH")
 	}
 	client.Want("-11000", "EVAL", "local n = 0 "+strings.Repeat("n = (n) - 1 ", 11_000)+"return n", "0")
+	client.Want("10000", "EVAL", numbers(10_000), "0")
 	client.Want("17", "EVAL", deep+"return #cmsgpack.pack(t)", "0")
 	wantRefusal(t, harness.Text(client.Do("EVAL", deep+"return t", "0")), "stack limit")
 }
