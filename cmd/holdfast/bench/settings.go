@@ -13,8 +13,7 @@ holdfast.durable("payment:*")
 function should_save(state) return state.watched["order:*"] > 0 end
 `
 
-// closeLook is long, to tell a difference of a few percent from noise.
-var closeLook = builtIn("set", 50, 16, 1_500_000)
+var closeLook = closely(builtIn("set", 50, 16, 250_000))
 
 func comparePolicy(b *bench) {
 	script := filepath.Join(b.dir, "five-patterns.lua")

@@ -17,11 +17,24 @@ type load struct {
 	name                        string
 	clients, pipeline, requests int
 	args                        []string
+	// closely gives it turns enough to tell a difference of a few percent from noise.
+	closely bool
 }
 
 // builtIn is one of redis-benchmark's own tests.
 func builtIn(test string, clients, pipeline, requests int) load {
-	return load{strings.ToUpper(test), clients, pipeline, requests, []string{"-d", strconv.Itoa(loadValueLen), "-t", test}}
+	args := []string{"-d", strconv.Itoa(loadValueLen), "-t", test}
+	return load{name: strings.ToUpper(test), clients: clients, pipeline: pipeline, requests: requests, args: args}
+}
+
+// command is for what redis-benchmark has no test of.
+func command(name string, requests int, args ...string) load {
+	return load{name: name, clients: 50, pipeline: 16, requests: requests, args: args}
+}
+
+func closely(l load) load {
+	l.closely = true
+	return l
 }
 
 func raceSetAndGet(b *bench) {
@@ -33,7 +46,7 @@ func raceSetAndGet(b *bench) {
 }
 
 func raceAlways(b *bench) {
-	b.race("always", b.everyone(), builtIn("set", 50, 16, 200_000), builtIn("set", 50, 1, 20_000), builtIn("set", 1, 1, 2000))
+	b.race("always", b.everyone(), builtIn("set", 50, 16, 200_000), builtIn("set", 50, 1, 20_000), closely(builtIn("set", 1, 1, 500)))
 }
 
 func raceTypes(b *bench) {
@@ -43,16 +56,15 @@ func raceTypes(b *bench) {
 		loads = append(loads, builtIn(test, 50, 16, requests))
 	}
 	b.race("everysec", b.everyone(), append(loads,
-		load{"XADD", 50, 16, requests, []string{"XADD", "stream", "*", "field", strings.Repeat("x", loadValueLen)}},
+		command("XADD", requests, "XADD", "stream", "*", "field", strings.Repeat("x", loadValueLen)),
 		builtIn("lrange_100", 50, 16, requests/6))...)
 }
 
 func raceScripts(b *bench) {
 	b.race("everysec", b.everyone(),
-		load{"EVAL of a GET and a SET", 50, 16, 60_000, []string{
-			"EVAL", "return redis.call('SET', KEYS[1], (redis.call('GET', KEYS[1]) or 0) + 1)", "1", "counter:__rand_int__",
-		}},
-		load{"EVAL of 1,000 additions", 50, 16, 10_000, []string{"EVAL", "local sum = 0 for i = 1, 1000 do sum = sum + i end return sum", "0"}})
+		command("EVAL of a GET and a SET", 60_000,
+			"EVAL", "return redis.call('SET', KEYS[1], (redis.call('GET', KEYS[1]) or 0) + 1)", "1", "counter:__rand_int__"),
+		command("EVAL of 1,000 additions", 10_000, "EVAL", "local sum = 0 for i = 1, 1000 do sum = sum + i end return sum", "0"))
 }
 
 // contender is a program and its arguments.
@@ -69,7 +81,6 @@ func (b *bench) everyone() []contender {
 // race prints the rate of each load. In a round all servers are up, with a million
 // keys, and take short turns, so that a change in the machine's speed hits them alike.
 func (b *bench) race(fsync string, contenders []contender, loads ...load) {
-	const turns = 4
 	rounds := make([][][]figure, len(contenders))
 	for range b.rounds {
 		servers, figures := make([]*server, len(contenders)), make([][]figure, len(contenders))
@@ -79,10 +90,14 @@ func (b *bench) race(fsync string, contenders []contender, loads ...load) {
 		}
 		for _, l := range loads {
 			pace := make([]float64, len(servers))
+			turns := 4
+			if l.closely {
+				turns = 24
+			}
 			for turn := range turns {
 				for n := range servers {
 					i := []int{n, len(servers) - 1 - n}[turn%2] // A, B, B, A, ...
-					pace[i] += 1 / servers[i].rate(l) / turns
+					pace[i] += 1 / servers[i].rate(l) / float64(turns)
 				}
 			}
 			for i := range servers {

@@ -5,7 +5,7 @@ package keyspace
 // the page table, which take longer still on a virtual machine. Plain loads in
 // tight loops do this better than prefetch instructions between other work.
 func (db *DB) Prefetch(keys [][]byte) {
-	const group, cacheLine = 64, 64
+	const group = 64
 	t := &db.keys
 	if len(t.directory) < 16 {
 		return // small enough to be cached already

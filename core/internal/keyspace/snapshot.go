@@ -70,7 +70,7 @@ func (s *Snapshot) Advance() (done bool) {
 	db := s.waiting[0]
 	seg := db.keys.segmentFor(s.hash)
 	if s.emit != nil {
-		db.keys.warm(seg)
+		db.keys.warm(seg, 2)
 	}
 	for i := range seg.slots {
 		if slot := &seg.slots[i]; *slot != 0 && *slot&stampBit != db.stamp && s.capture(db, slot) {

@@ -28,6 +28,8 @@ const (
 
 	// A SCAN step covers this many home slots of one segment.
 	scanGroup = 8
+
+	cacheLine = 64
 )
 
 var hashSeed = maphash.MakeSeed()
@@ -181,7 +183,7 @@ func (t *table) split(hash uint64) {
 		t.directory = doubled
 		t.depth++
 	}
-	t.warm(low)
+	t.warm(low, 1)
 	old := *low.slots
 	clear(low.slots[:])
 	low.count = 0
@@ -221,14 +223,21 @@ func (t *table) merge(hash uint64) {
 	}
 }
 
-// warm reads a byte of each record in s. These loads do not depend on each
-// other, so the processor overlaps their cache misses.
+// warm reads from the first cache lines of each record in s. These loads depend
+// neither on each other nor on a branch, so the processor overlaps their misses.
 //
 //go:noinline
-func (t *table) warm(s segment) (sum byte) {
+func (t *table) warm(s segment, lines int) (sum byte) {
+	var used [segmentSlots]uint64
+	count := 0
 	for _, slot := range s.slots {
-		if slot != 0 {
-			sum += t.record(slot)[0]
+		used[count&slotMask] = slot
+		count += int((slot | -slot) >> 63)
+	}
+	for line := range lines {
+		for _, slot := range used[:count] {
+			r := t.record(slot)
+			sum += r[min(line*cacheLine, len(r)-1)]
 		}
 	}
 	return sum
@@ -261,7 +270,7 @@ func (t *table) scan(cursor uint64, visit func(slot uint64)) uint64 {
 // all yields every slot in use. The table must not change meanwhile.
 func (t *table) all(yield func(slot uint64) bool) {
 	for i := 0; i < len(t.directory); i += 1 << (t.depth - t.directory[i].depth) {
-		t.warm(t.directory[i])
+		t.warm(t.directory[i], 1)
 		for _, slot := range t.directory[i].slots {
 			if slot != 0 && !yield(slot) {
 				return

@@ -14,10 +14,6 @@ const (
 	tempPrefix = "temp-"
 	tempSuffix = ".tmp"
 	tempRandom = 10
-
-	// syncEvery bounds the dirty pages of a big file. Flushing gigabytes at once
-	// would stall the log's own fsync on the same disk.
-	syncEvery = 32 << 20
 )
 
 // WriteAtomic creates or replaces path with what write produces. After a crash
@@ -61,37 +57,6 @@ func WriteFile(fsys FS, path string, content []byte) error {
 		_, err := w.Write(content)
 		return err
 	})
-}
-
-func writeDurably(f File, write func(io.Writer) error) error {
-	w := &pacedWriter{file: f}
-	if err := write(w); err != nil {
-		return err
-	}
-	if w.err != nil {
-		return w.err
-	}
-	return f.Sync()
-}
-
-// pacedWriter syncs as it goes. Its first error sticks, since the kernel
-// reports a failed sync only once.
-type pacedWriter struct {
-	file     File
-	unsynced int
-	err      error
-}
-
-func (w *pacedWriter) Write(p []byte) (n int, err error) {
-	if w.err != nil {
-		return 0, w.err
-	}
-	n, w.err = w.file.Write(p)
-	if w.unsynced += n; w.err == nil && w.unsynced >= syncEvery {
-		w.unsynced = 0
-		w.err = w.file.Sync()
-	}
-	return n, w.err
 }
 
 // RemoveTemps deletes what interrupted calls of [WriteAtomic] left in dir, for
