@@ -1,18 +1,12 @@
 package engine
 
 import (
-	"runtime"
 	"slices"
 	"time"
 )
 
 // backgroundSlice is how long one kind of background work may keep clients waiting.
 const backgroundSlice = 300 * time.Microsecond
-
-// yieldInterval keeps the executor from looking stuck to Go's runtime. After 10 ms
-// without a yield, that moves it to another thread at its next system call, and
-// then watches it closely, which takes a thousand wake-ups a second.
-const yieldInterval = 5 * time.Millisecond
 
 // clock serves the time from readings of the monotonic clock alone, which cost
 // half as much, and follows the wall clock once a round.
@@ -63,7 +57,7 @@ func (e *Engine) Stopped() bool { return e.stopped }
 // Run serves until Stop. The goroutine that calls it is the executor.
 func (e *Engine) Run() {
 	defer close(e.done)
-	var nextTick, nextIdleCheck, nextYield time.Duration
+	var nextTick, nextIdleCheck time.Duration
 	var busy, tidying bool
 	waited := func() {
 		e.clock.sync()
@@ -90,10 +84,6 @@ func (e *Engine) Run() {
 		e.Flush()
 		if !e.stopped {
 			busy = e.work(&tidying)
-		}
-		if e.clock.elapsed >= nextYield {
-			nextYield = e.clock.elapsed + yieldInterval
-			runtime.Gosched()
 		}
 	}
 	e.Flush()

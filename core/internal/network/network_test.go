@@ -77,7 +77,7 @@ func TestBothKindsOfConnectionCarryMoreThanTheirBuffers(t *testing.T) {
 	}
 }
 
-func connectedPair(t *testing.T) (*net.TCPConn, net.Conn) {
+func connectedPair(t testing.TB) (*net.TCPConn, net.Conn) {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		t.Fatal(err)

@@ -20,10 +20,11 @@ type poller struct {
 	// events has one buffer for each level of nested polling.
 	events [][]unix.EpollEvent
 	depth  int
-	linger linger
+	waiter waiter
 }
 
 func (p *poller) open() (err error) {
+	p.waiter = newWaiter()
 	if p.epoll, err = unix.EpollCreate1(unix.EPOLL_CLOEXEC); err != nil {
 		return os.NewSyscallError("epoll_create1", err)
 	}
@@ -53,7 +54,7 @@ func (p *poller) poll(timeout time.Duration, waited func()) (woken bool) {
 		p.events = append(p.events, make([]unix.EpollEvent, eventsPerPoll))
 	}
 	events := p.events[p.depth]
-	count := p.wait(events, timeout)
+	count := p.waiter.wait(p.epoll, events, timeout)
 	waited()
 	p.depth++
 	for _, event := range events[:count] {
@@ -73,30 +74,6 @@ func (p *poller) poll(timeout time.Duration, waited func()) (woken bool) {
 	}
 	p.depth--
 	return woken
-}
-
-func (p *poller) wait(events []unix.EpollEvent, timeout time.Duration) (count int) {
-	if timeout <= 0 {
-		return p.sleep(events, 0)
-	}
-	began := time.Now()
-	var lingered time.Duration
-	for allowance := p.linger.allowance(began); count == 0 && lingered < allowance; {
-		if count = p.sleep(events, 0); count == 0 {
-			lingered = time.Since(began)
-		}
-	}
-	if count == 0 {
-		count = p.sleep(events, timeout)
-	}
-	p.linger.note(began, time.Now(), lingered)
-	return count
-}
-
-func (p *poller) sleep(events []unix.EpollEvent, timeout time.Duration) int {
-	// The only error possible is an interruption by a signal, which gives -1.
-	count, _ := unix.EpollWait(p.epoll, events, int((timeout+time.Millisecond-1)/time.Millisecond))
-	return max(count, 0)
 }
 
 // adopt takes a plain socket away from Go's own poller, or returns nil.
