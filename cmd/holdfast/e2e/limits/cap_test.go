@@ -1,9 +1,12 @@
 package limits
 
 import (
+	"debug/buildinfo"
 	"fmt"
 	"os"
 	"runtime"
+	"runtime/debug"
+	"slices"
 	"strings"
 	"testing"
 
@@ -16,7 +19,9 @@ const capKB = 400 << 10
 // cappedBinary returns a program that is holdfast, but that dies, as its plugins do,
 // if it maps more than capKB for writing. Untouched pages count too.
 func cappedBinary(t *testing.T) string {
-	if runtime.GOOS != "linux" || os.Getenv("HOLDFAST_TEST_BINARY") != "" {
+	build, err := buildinfo.ReadFile(harness.Binary(t))
+	harness.Check(t, err)
+	if runtime.GOOS != "linux" || slices.Contains(build.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
 		t.Skip("the cap needs Linux and a binary without the race detector")
 	}
 	quoted := strings.ReplaceAll(harness.Binary(t), "'", `'\''`)
