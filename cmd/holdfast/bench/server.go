@@ -3,6 +3,7 @@ package main
 import (
 	"bytes"
 	"fmt"
+	"io"
 	"net"
 	"os"
 	"os/exec"
@@ -32,6 +33,7 @@ func (b *bench) start(program string, files map[string]string, args ...string) *
 	for name, source := range files {
 		check(os.MkdirAll(filepath.Dir(filepath.Join(s.dir, name)), 0o700))
 		check(os.Link(source, filepath.Join(s.dir, name)))
+		cache(source)
 	}
 	// The earlier server's writes must not be charged to this one.
 	syscall.Sync()
@@ -49,7 +51,7 @@ func (b *bench) start(program string, files map[string]string, args ...string) *
 		select {
 		case <-s.exited:
 			check(fmt.Errorf("%s exited:\n%s", program, log.String()))
-		case <-time.After(5 * time.Millisecond):
+		case <-time.After(20 * time.Millisecond):
 		}
 		if s.client == nil {
 			s.client, _ = dial(s.port) // it is not listening yet
@@ -57,6 +59,13 @@ func (b *bench) start(program string, files map[string]string, args ...string) *
 	}
 	s.startup = time.Since(launched)
 	return s
+}
+
+// cache reads a file, so that every server finds it in memory.
+func cache(path string) {
+	file := must(os.Open(path))
+	defer file.Close()
+	must(io.Copy(io.Discard, file))
 }
 
 func freePort() string {

@@ -14,14 +14,7 @@ func (db *DB) Prefetch(keys [][]byte) {
 	var sum uint64
 	for ; len(keys) > 0; keys = keys[min(group, len(keys)):] {
 		batch := hashes[:min(group, len(keys))]
-		for i := range batch {
-			batch[i] = hashKey(keys[i])
-		}
-		for _, hash := range batch {
-			s := t.segmentFor(hash)
-			// A probe may run into the next line, and an insert counts itself.
-			sum += s.slots[hash&slotMask] + s.slots[(hash+4)&slotMask] + uint64(s.count)
-		}
+		db.PrefetchSlots(keys, batch)
 		refs := batch[:0]
 		for _, hash := range batch {
 			slots := t.segmentFor(hash).slots
@@ -36,6 +29,24 @@ func (db *DB) Prefetch(keys [][]byte) {
 			r := t.record(slot)
 			sum += uint64(r[0]) + uint64(r[min(cacheLine, len(r)-1)])
 		}
+	}
+	db.space.prefetched = sum
+}
+
+// PrefetchSlots is Prefetch for keys that are thought to be new. It fills hashes,
+// for Add, from as many of the keys.
+func (db *DB) PrefetchSlots(keys [][]byte, hashes []uint64) {
+	for i := range hashes {
+		hashes[i] = hashKey(keys[i])
+	}
+	if db.keys.directory == nil {
+		return
+	}
+	var sum uint64
+	for _, hash := range hashes {
+		s := db.keys.segmentFor(hash)
+		// A probe may run into the next line, and an insert counts itself.
+		sum += s.slots[hash&slotMask] + s.slots[(hash+4)&slotMask] + uint64(s.count)
 	}
 	db.space.prefetched = sum
 }

@@ -37,6 +37,18 @@ func (db *DB) Put(key []byte, v Value, expireAt int64) (entry Entry, created boo
 	return Entry{db, db.put(p, v, expireAt)}, p.slot == nil
 }
 
+// Add is Put for a load, between commands. It leaves a key that exists as it is.
+func (db *DB) Add(key []byte, hash uint64, v *Value, expireAt int64) (entry Entry, created bool) {
+	switch p := (place{key: key, hash: hash}); {
+	case db.keys.find(hash, key) != nil:
+		return Entry{}, false
+	case v.Type == value.String && len(v.String) <= maxPayload:
+		return Entry{db, db.write(p, byte(value.String), v.String, len(v.String), expireAt)}, true
+	default:
+		return Entry{db, db.put(p, *v, expireAt)}, true
+	}
+}
+
 func (db *DB) put(p place, v Value, expireAt int64) arena.Ref {
 	db.unbox(p)
 	kind, payload := byte(v.Type), v.String

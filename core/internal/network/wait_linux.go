@@ -41,7 +41,7 @@ func (w *waiter) wait(epoll int, events []unix.EpollEvent, timeout time.Duration
 		return sleep(epoll, events, 0)
 	}
 	began := time.Now()
-	if w.yields && began.Sub(w.yielded) >= yieldInterval {
+	if w.yields && w.lastWait < yieldInterval && began.Sub(w.yielded) >= yieldInterval {
 		w.yielded = began
 		runtime.Gosched()
 	}

@@ -4,6 +4,8 @@ import (
 	"errors"
 	"testing"
 	"time"
+
+	"golang.org/x/sys/unix"
 )
 
 // lingered plays rounds of work, each followed by a gap, and adds up the lingering.
@@ -21,7 +23,6 @@ func lingered(work, gap time.Duration, rounds int) (total time.Duration) {
 
 func TestLingeringIsEarnedByWork(t *testing.T) {
 	const µs = time.Microsecond
-	"time"
 	for _, c := range []struct{ work, gap, want time.Duration }{
 		{work: 30 * µs, gap: 20 * µs, want: 20 * µs},
 		{work: 5 * µs, gap: 80 * µs, want: 5 * µs},

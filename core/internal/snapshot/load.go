@@ -7,6 +7,7 @@ import (
 	"io"
 	"time"
 
+	"github.com/holdfast-kv/holdfast/core/internal/arena"
 	"github.com/holdfast-kv/holdfast/core/internal/dump"
 	"github.com/holdfast-kv/holdfast/core/internal/engine"
 	"github.com/holdfast-kv/holdfast/core/internal/keyspace"
@@ -69,7 +70,12 @@ func (l *Loader) Read(ctx context.Context, src io.Reader, onExecutor func(task f
 	if !l.checksum {
 		r.IgnoreChecksum()
 	}
-	pipe := loadPipe{loader: l, onExecutor: onExecutor, free: make(chan *loadBatch, loadBatches), built: make(chan built, builders)}
+	pipe := loadPipe{loader: l, onExecutor: onExecutor, free: make(chan *loadBatch, loadBatches), built: make(chan built, builders), size: l.Size}
+	defer func() {
+		for _, done := range pipe.narrow {
+			done()
+		}
+	}()
 	for range loadBatches - 1 {
 		pipe.free <- new(loadBatch)
 	}
@@ -104,6 +110,9 @@ type loadPipe struct {
 	free       chan *loadBatch
 	built      chan built
 	building   int
+	// size is the stream's, and widenedTo how much of it widenHeap has prepared for.
+	size, widenedTo int64
+	narrow          []func()
 }
 
 func (p *loadPipe) take(r *rdb.Reader, record *rdb.Record) error {
@@ -152,6 +161,7 @@ func (p *loadPipe) takeKey(r *rdb.Reader, record *rdb.Record) error {
 		return nil
 	}
 	if record.Form == rdb.FormLarge && record.Len >= leastDetached {
+		p.widenHeap(r.Offset())
 		if part, partRecord := r.Detach(mostDetachedBytes); part != nil {
 			return p.buildAside(part, partRecord)
 		}
@@ -171,6 +181,15 @@ func (p *loadPipe) takeKey(r *rdb.Reader, record *rdb.Record) error {
 		return err
 	}
 	return nil
+}
+
+// widenHeap prepares for the large collections of the file's next stretch, which
+// take about twice its size. Faulting that in would be half of the load's work.
+func (p *loadPipe) widenHeap(offset int64) {
+	const shortest, longest = 16 << 20, 128 << 20
+	if stretch := min(p.size-offset, longest); offset >= p.widenedTo && stretch >= shortest {
+		p.widenedTo, p.narrow = offset+stretch, append(p.narrow, arena.WidenGoHeap(int(2*stretch)))
+	}
 }
 
 // built is a collection that another goroutine has decoded.

@@ -65,6 +65,7 @@ func (b *loadBatch) reset() {
 func (l *Loader) insert(b *loadBatch) error {
 	e, db := l.engine, l.db(b.db)
 	var keys, data [prefetchKeys][]byte
+	var hashes [prefetchKeys]uint64
 	storage, collections := b.storage, b.collections
 	for first := 0; first < len(b.items); first += prefetchKeys {
 		items := b.items[first:min(first+prefetchKeys, len(b.items))]
@@ -72,7 +73,7 @@ func (l *Loader) insert(b *loadBatch) error {
 			keys[i], storage = storage[:items[i].keyLen], storage[items[i].keyLen:]
 			data[i], storage = storage[:items[i].dataLen], storage[items[i].dataLen:]
 		}
-		db.Prefetch(keys[:len(items)])
+		db.PrefetchSlots(keys[:], hashes[:len(items)])
 		for i := range items {
 			item, v := &items[i], keyspace.Value{Type: items[i].kind}
 			switch {
@@ -83,7 +84,7 @@ func (l *Loader) insert(b *loadBatch) error {
 			default:
 				v.Packed = value.Packed{Data: data[i], Intset: item.intset}
 			}
-			entry, created := db.Put(keys[i], v, item.expireAt)
+			entry, created := db.Add(keys[i], hashes[i], &v, item.expireAt)
 			switch {
 			case !created:
 				return fmt.Errorf("key %q is in database %d twice", keys[i][:min(item.keyLen, 200)], b.db)
