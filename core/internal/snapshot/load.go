@@ -110,9 +110,10 @@ type loadPipe struct {
 	free       chan *loadBatch
 	built      chan built
 	building   int
-	// size is the stream's, and widenedTo how much of it widenHeap has prepared for.
-	size, widenedTo int64
-	narrow          []func()
+	// size is the stream's. largeBytes of it were built aside so far, and widenHeap
+	// has prepared for widenedTo.
+	size, largeBytes, widenedTo int64
+	narrow                      []func()
 }
 
 func (p *loadPipe) take(r *rdb.Reader, record *rdb.Record) error {
@@ -161,8 +162,10 @@ func (p *loadPipe) takeKey(r *rdb.Reader, record *rdb.Record) error {
 		return nil
 	}
 	if record.Form == rdb.FormLarge && record.Len >= leastDetached {
-		p.widenHeap(r.Offset())
+		start := r.Offset()
 		if part, partRecord := r.Detach(mostDetachedBytes); part != nil {
+			p.largeBytes += r.Offset() - start
+			p.widenHeap(p.size - r.Offset())
 			return p.buildAside(part, partRecord)
 		}
 	}
@@ -183,12 +186,13 @@ func (p *loadPipe) takeKey(r *rdb.Reader, record *rdb.Record) error {
 	return nil
 }
 
-// widenHeap prepares for the large collections of the file's next stretch, which
-// take about twice its size. Faulting that in would be half of the load's work.
-func (p *loadPipe) widenHeap(offset int64) {
-	const shortest, longest = 16 << 20, 128 << 20
-	if stretch := min(p.size-offset, longest); offset >= p.widenedTo && stretch >= shortest {
-		p.widenedTo, p.narrow = offset+stretch, append(p.narrow, arena.WidenGoHeap(int(2*stretch)))
+// widenHeap expects as many large collections again as have been read, which take
+// about twice their size in the file. Faulting that in would be half of the load's
+// work. Go may clear the room at once, so it never runs further ahead than that.
+func (p *loadPipe) widenHeap(unread int64) {
+	const shortest, longest = 4 << 20, 128 << 20
+	if stretch := min(p.largeBytes, unread, longest); p.largeBytes >= p.widenedTo && stretch >= shortest {
+		p.widenedTo, p.narrow = p.largeBytes+stretch, append(p.narrow, arena.WidenGoHeap(int(2*stretch)))
 	}
 }
 
