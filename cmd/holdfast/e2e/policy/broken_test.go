@@ -36,7 +36,7 @@ func TestBrokenPolicyFallsBackAndRecovers(t *testing.T) {
 	for name, test := range map[string]struct{ fault, want string }{
 		"error":  {`error("no luck at " .. state.time)`, "p.lua:2: no luck"},
 		"loop":   {`while true do end`, "time limit"},
-		"memory": {`local s = "x" while true do s = s .. s end`, "memory limit"},
+		"memory": {`string.rep("x", 1e15)`, "memory limit"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
