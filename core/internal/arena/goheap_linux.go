@@ -11,7 +11,7 @@ import (
 // huge pages, for a burst of allocation. Go asks for none by itself. Call done after
 // the burst, or the kernel would fill the holes that the runtime gives back.
 func WidenGoHeap(size int) (done func()) {
-	// Nothing touches the block, and the collection frees it. The advice stays.
+	// The collection frees the block, and the advice stays.
 	block := make([]byte, size)
 	adviseHugePages(block, true)
 	start := uintptr(unsafe.Pointer(&block[0]))

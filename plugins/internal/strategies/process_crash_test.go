@@ -167,7 +167,7 @@ func TestRealServerWithoutASyncIsCaught(t *testing.T) {
 	searched := syncUsers(t, scenarios)
 	for site, users := range syncUsers(t, realScenarios()) {
 		file, _, _ := strings.Cut(site, ":")
-		if searched[site] == nil || file == "appender.go" || file == "atomic.go" || file == "disk.go" {
+		if searched[site] == nil || file == "appender.go" || file == "atomic.go" || file == "paced.go" || file == "disk.go" {
 			requireSync(t, site, users)
 		}
 	}
