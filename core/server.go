@@ -8,7 +8,6 @@ import (
 	"errors"
 	"io"
 	"log/slog"
-	"net"
 	"sync/atomic"
 
 	"github.com/holdfast-kv/holdfast/core/config"
@@ -113,9 +112,6 @@ func New(options Options) (*Server, error) {
 	}
 	return s, nil
 }
-
-// Addrs returns where the server listens. Call it before Run.
-func (s *Server) Addrs() []net.Addr { return s.listeners.Addrs() }
 
 // Run loads the dataset and serves it, until a shutdown succeeds or ctx ends. The
 // end of ctx stops the server without a final snapshot. Call it once.

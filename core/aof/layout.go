@@ -110,10 +110,10 @@ func findManifest(dir string) (string, error) {
 	return "", fmt.Errorf("%s holds no AOF manifest", dir)
 }
 
-// CommandsStart returns the offset of the first command of the file with the
+// commandsStart returns the offset of the first command of the file with the
 // given name: the length of its RDB preamble, or 0 if it has none. A base that
 // is named as an RDB file is all preamble, and is not read.
-func CommandsStart(name string, file io.ReaderAt, size int64) (int64, error) {
+func commandsStart(name string, file io.ReaderAt, size int64) (int64, error) {
 	var magic [5]byte
 	if _, err := file.ReadAt(magic[:], 0); err != nil && !errors.Is(err, io.EOF) {
 		return 0, err
@@ -145,7 +145,7 @@ type Source interface {
 // Checked is one verified file of a log.
 type Checked struct {
 	Path string
-	// Start is the result of [CommandsStart].
+	// Start is the offset of the first command: the length of an RDB preamble, or 0.
 	Start, Size int64
 	Report
 }
@@ -199,7 +199,7 @@ func verifyFile(path string, open func(path string) (Source, error), lenient boo
 		return Checked{}, err
 	}
 	c := Checked{Path: path, Size: info.Size()}
-	if c.Start, err = CommandsStart(path, f, c.Size); err == nil {
+	if c.Start, err = commandsStart(path, f, c.Size); err == nil {
 		c.Report, err = Verify(f, c.Start, c.Size, lenient)
 	}
 	if err != nil {

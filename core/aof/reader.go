@@ -73,9 +73,6 @@ func (r *Reader) Next() ([][]byte, error) {
 // OnNote makes Next show visit each annotation that it passes, from '#' to LF.
 func (r *Reader) OnNote(visit func(line []byte)) { r.onNote = visit }
 
-// Raw returns the bytes of the current command, valid until the next call of Next.
-func (r *Reader) Raw() []byte { return r.buf[r.start:r.pos] }
-
 // Offset returns where the current command starts.
 func (r *Reader) Offset() int64 { return r.base + int64(r.start) }
 

@@ -44,7 +44,7 @@ func TestReaderTakesCommandsLargerThanItsBuffer(t *testing.T) {
 	big := command("SET", "k", strings.Repeat("v", 3<<20))
 	r := aof.NewReader(bytes.NewReader(slices.Concat(command("PING"), big)), 0)
 	_, _ = r.Next()
-	if args, err := r.Next(); err != nil || len(args[2]) != 3<<20 || !bytes.Equal(r.Raw(), big) {
+	if args, err := r.Next(); err != nil || len(args[2]) != 3<<20 || r.End()-r.Offset() != int64(len(big)) {
 		t.Fatal(err)
 	}
 }

@@ -27,7 +27,6 @@ type Config struct {
 	UnixSocket     string
 	UnixSocketPerm fs.FileMode
 	ProtectedMode  bool
-	TCPBacklog     int
 	TCPKeepalive   int // seconds
 	Timeout        int // seconds
 	HTTPListen     string

@@ -125,8 +125,8 @@ func (w *Writer) Key(key []byte, expireAt int64) {
 	w.key, w.keyed = key, true
 }
 
-// Flush passes all that has been written to the destination.
-func (w *Writer) Flush() error {
+// flush passes all that has been written to the destination.
+func (w *Writer) flush() error {
 	if w.dst != nil {
 		w.send(w.buf)
 		w.buf = w.buf[:0]
@@ -144,7 +144,7 @@ func (w *Writer) Close() error {
 		crc = updateCRC(w.crc, w.buf)
 	}
 	w.int64(int64(crc))
-	return w.Flush()
+	return w.flush()
 }
 
 func (w *Writer) finish() {
@@ -178,7 +178,7 @@ func (w *Writer) send(p []byte) {
 
 func (w *Writer) raw(p []byte) {
 	if len(w.buf)+len(p) > bufferSize && w.dst != nil {
-		_ = w.Flush() // the error sticks
+		_ = w.flush() // the error sticks
 		if len(p) > bufferSize {
 			w.send(p)
 			return
@@ -190,7 +190,7 @@ func (w *Writer) raw(p []byte) {
 // spill keeps the buffer small through a run of items that do not pass through raw.
 func (w *Writer) spill() {
 	if len(w.buf) > bufferSize {
-		_ = w.Flush() // the error sticks
+		_ = w.flush() // the error sticks
 	}
 }
 

@@ -24,8 +24,8 @@ import (
 )
 
 const (
-	// NamePattern is a regular expression for the name of a schedule or a target.
-	NamePattern = `[A-Za-z0-9][A-Za-z0-9_.-]{0,63}`
+	// namePattern is a regular expression for the name of a schedule or a target.
+	namePattern = `[A-Za-z0-9][A-Za-z0-9_.-]{0,63}`
 	// StampLayout is the time in a name, in UTC.
 	StampLayout = "20060102T150405Z"
 	// Stream takes the place of a schedule's name for the bases of continuous backup.
@@ -37,7 +37,7 @@ const (
 )
 
 var (
-	objectName = regexp.MustCompile(`^((` + NamePattern + `)/(` + state.InstancePattern + `)-(\d{8}T\d{6}Z))(\.json|\.hold|\.rdb` + codec.SuffixPattern + `)$`)
+	objectName = regexp.MustCompile(`^((` + namePattern + `)/(` + state.InstancePattern + `)-(\d{8}T\d{6}Z))(\.json|\.hold|\.rdb` + codec.SuffixPattern + `)$`)
 	sha256Hex  = regexp.MustCompile(`^[0-9a-f]{64}$`)
 )
 

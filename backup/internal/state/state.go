@@ -69,14 +69,14 @@ func (f Folder) Instance() (string, error) {
 		return "", err
 	}
 	name := strings.Trim(string(text), "\ufeff \t\r\n")
-	if err := CheckInstance(name); err != nil {
+	if err := checkInstance(name); err != nil {
 		return "", fmt.Errorf("%s: %w", f.InstancePath(), err)
 	}
 	return name, nil
 }
 
-// CheckInstance refuses a name that cannot be part of an object's name.
-func CheckInstance(name string) error {
+// checkInstance refuses a name that cannot be part of an object's name.
+func checkInstance(name string) error {
 	if !validInstance.MatchString(name) {
 		return fmt.Errorf("%.80q is not an instance name: use up to 64 letters, digits, - and _", name)
 	}
@@ -85,7 +85,7 @@ func CheckInstance(name string) error {
 
 // SetInstance stores the name durably.
 func (f Folder) SetInstance(name string) error {
-	if err := errors.Join(CheckInstance(name), f.Create()); err != nil {
+	if err := errors.Join(checkInstance(name), f.Create()); err != nil {
 		return err
 	}
 	return disk.WriteFile(f.FS, f.InstancePath(), []byte(name+"\n"))

@@ -128,7 +128,7 @@ func (c *Client) Close() {
 	}
 	c.closed = true
 	c.stopWaiting()
-	c.Unwatch()
+	c.unwatchKeys()
 	delete(c.engine.clients, c.ID)
 	if c.conn != nil {
 		c.conn.Close()

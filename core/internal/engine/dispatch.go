@@ -50,7 +50,7 @@ func (e *Engine) addOwnGates() {
 	e.AddGate(StageDisk, func(c *Call) error {
 		// PING fails too, so that monitors notice.
 		if e.log.err != nil && (c.Flags&Write != 0 || c.Command.Name == "ping" || e.showsDoubt(c)) {
-			return e.LogRefusal()
+			return e.logRefusal()
 		}
 		return nil
 	})

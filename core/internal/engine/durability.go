@@ -46,8 +46,8 @@ func (e *Engine) ReleasedOffset() int64 { return e.log.released }
 // LogError returns the failure of the log, while it lasts.
 func (e *Engine) LogError() error { return e.log.err }
 
-// LogRefusal is the reply to a command that the failed log stands in the way of.
-func (e *Engine) LogRefusal() error {
+// logRefusal is the reply to a command that the failed log stands in the way of.
+func (e *Engine) logRefusal() error {
 	return Error("MISCONF Errors writing to the AOF file: " + e.log.err.Error())
 }
 
@@ -173,6 +173,6 @@ func (c *Client) refuseHeldReplies() {
 		return
 	}
 	for range replies {
-		c.WriteError(e.LogRefusal())
+		c.WriteError(e.logRefusal())
 	}
 }

@@ -108,7 +108,7 @@ func exec(c *Call) error {
 		c.Reply.NullArray()
 		return nil
 	}
-	client.Unwatch()
+	client.unwatchKeys()
 	c.Reply.Array(len(t.queued))
 	for _, queued := range t.queued {
 		call := e.pushCall(client, queued.command, queued.args)
@@ -127,7 +127,7 @@ func (e *Engine) authorizeAgain(c *Call) error {
 	if c.Client.Is(Obeyed) {
 		return nil
 	} else if e.showsDoubt(c) {
-		return e.LogRefusal()
+		return e.logRefusal()
 	}
 	return e.Access.Authorize(c)
 }
@@ -143,7 +143,7 @@ func discard(c *Call) error {
 
 func (c *Client) discardTransaction() {
 	c.transaction = nil
-	c.Unwatch()
+	c.unwatchKeys()
 }
 
 func quit(c *Call) error {
@@ -185,13 +185,13 @@ func watchKeys(c *Call) error {
 }
 
 func unwatch(c *Call) error {
-	c.Client.Unwatch()
+	c.Client.unwatchKeys()
 	c.Reply.OK()
 	return nil
 }
 
-// Unwatch forgets the client's watched keys.
-func (c *Client) Unwatch() {
+// unwatchKeys forgets the client's watched keys.
+func (c *Client) unwatchKeys() {
 	watchers := c.engine.watchers
 	for _, w := range c.watches {
 		if delete(watchers[w.dbKey], c); len(watchers[w.dbKey]) == 0 {

@@ -15,8 +15,8 @@ import (
 	"slices"
 )
 
-// EmptySize is the size of an intset with no members.
-const EmptySize = 8
+// emptySize is the size of an intset with no members.
+const emptySize = 8
 
 // Len counts the members.
 func Len(set []byte) int {
@@ -32,7 +32,7 @@ func Get(set []byte, index int) int64 {
 }
 
 func get(set []byte, width, index int) int64 {
-	b := set[EmptySize+index*width:]
+	b := set[emptySize+index*width:]
 	switch width {
 	case 2:
 		return int64(int16(binary.LittleEndian.Uint16(b)))
@@ -43,7 +43,7 @@ func get(set []byte, width, index int) int64 {
 }
 
 func put(set []byte, width, index int, n int64) {
-	b := set[EmptySize+index*width:]
+	b := set[emptySize+index*width:]
 	switch width {
 	case 2:
 		binary.LittleEndian.PutUint16(b, uint16(n))
@@ -64,8 +64,8 @@ func widthOf(n int64) int {
 	return 8
 }
 
-// Search returns the index that n has, or would have if it were added.
-func Search(set []byte, n int64) (index int, found bool) {
+// search returns the index that n has, or would have if it were added.
+func search(set []byte, n int64) (index int, found bool) {
 	count := Len(set)
 	if count == 0 {
 		return 0, false
@@ -87,22 +87,22 @@ func Search(set []byte, n int64) (index int, found bool) {
 
 // Contains reports whether n is a member.
 func Contains(set []byte, n int64) bool {
-	_, found := Search(set, n)
+	_, found := search(set, n)
 	return found
 }
 
 // Add makes n a member, and reports whether it is new.
 func Add(set []byte, n int64) (result []byte, added bool) {
-	index, found := Search(set, n)
+	index, found := search(set, n)
 	if found {
 		return set, false
 	}
 	if len(set) == 0 {
-		set = append(slices.Grow(set, EmptySize+widthOf(n)), 2, 0, 0, 0, 0, 0, 0, 0)
+		set = append(slices.Grow(set, emptySize+widthOf(n)), 2, 0, 0, 0, 0, 0, 0, 0)
 	}
 	count, oldWidth := Len(set), int(set[0])
 	width := max(oldWidth, widthOf(n))
-	size := EmptySize + (count+1)*width
+	size := emptySize + (count+1)*width
 	set = slices.Grow(set, size-len(set))[:size]
 	if width != oldWidth {
 		// From the back, so that no member is overwritten before it is read.
@@ -111,7 +111,7 @@ func Add(set []byte, n int64) (result []byte, added bool) {
 		}
 		set[0] = byte(width)
 	}
-	at := EmptySize + index*width
+	at := emptySize + index*width
 	copy(set[at+width:], set[at:])
 	put(set, width, index, n)
 	binary.LittleEndian.PutUint32(set[4:], uint32(count+1))
@@ -119,19 +119,19 @@ func Add(set []byte, n int64) (result []byte, added bool) {
 }
 
 // Remove takes n out, and reports whether it was a member. Removing the last
-// member leaves an intset of EmptySize bytes, not nil.
+// member leaves an intset of emptySize bytes, not nil.
 func Remove(set []byte, n int64) (result []byte, removed bool) {
-	index, found := Search(set, n)
+	index, found := search(set, n)
 	if !found {
 		return set, false
 	}
-	return RemoveAt(set, index), true
+	return removeAt(set, index), true
 }
 
-// RemoveAt takes out the member at index.
-func RemoveAt(set []byte, index int) []byte {
+// removeAt takes out the member at index.
+func removeAt(set []byte, index int) []byte {
 	width := int(set[0])
-	at := EmptySize + index*width
+	at := emptySize + index*width
 	copy(set[at:], set[at+width:])
 	binary.LittleEndian.PutUint32(set[4:], uint32(Len(set)-1))
 	return set[:len(set)-width]
@@ -140,14 +140,14 @@ func RemoveAt(set []byte, index int) []byte {
 // Validate checks an untrusted intset, the order of its members included, and
 // returns their number. It refuses a nil slice.
 func Validate(set []byte) (count int, err error) {
-	if len(set) < EmptySize {
+	if len(set) < emptySize {
 		return 0, fmt.Errorf("intset of %d bytes is shorter than its header", len(set))
 	}
 	width, claimed := binary.LittleEndian.Uint32(set), binary.LittleEndian.Uint32(set[4:])
 	if width != 2 && width != 4 && width != 8 {
 		return 0, fmt.Errorf("intset has members of %d bytes", width)
 	}
-	if uint64(width)*uint64(claimed) != uint64(len(set)-EmptySize) {
+	if uint64(width)*uint64(claimed) != uint64(len(set)-emptySize) {
 		return 0, fmt.Errorf("intset of %d bytes claims %d members of %d bytes", len(set), claimed, width)
 	}
 	count = int(claimed)

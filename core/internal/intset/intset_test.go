@@ -71,7 +71,7 @@ func FuzzValidate(f *testing.F) {
 			return
 		}
 		for i := range count {
-			if index, found := Search(set, Get(set, i)); !found || index != i {
+			if index, found := search(set, Get(set, i)); !found || index != i {
 				t.Fatalf("member %d is found at %d, %v", i, index, found)
 			}
 		}

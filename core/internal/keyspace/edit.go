@@ -104,9 +104,9 @@ func (ks *Keyspace) forgetEdit(db *DB, key []byte) {
 	}
 }
 
-// StoreEdits stores the collections that are open for changing, which must not
+// storeEdits stores the collections that are open for changing, which must not
 // be used afterwards. It tells OnEmptied of each key that this removes.
-func (ks *Keyspace) StoreEdits() {
+func (ks *Keyspace) storeEdits() {
 	for _, open := range ks.edits {
 		if open.db != nil && open.db.storeEdit(open.key, open.collection) && ks.OnEmptied != nil {
 			ks.OnEmptied(open.db, open.key)

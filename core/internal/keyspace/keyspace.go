@@ -78,14 +78,14 @@ func (ks *Keyspace) Count(index Index) int {
 
 // Flush empties a database in time proportional to its pages, not its keys.
 func (ks *Keyspace) Flush(index int) {
-	ks.StoreEdits()
+	ks.storeEdits()
 	ks.drop(ks.dbs[index])
 	ks.dbs[index] = ks.newDB()
 }
 
 // Swap exchanges the contents of two databases.
 func (ks *Keyspace) Swap(a, b int) {
-	ks.StoreEdits()
+	ks.storeEdits()
 	ks.dbs[a], ks.dbs[b] = ks.dbs[b], ks.dbs[a]
 }
 
@@ -124,7 +124,7 @@ func (ks *Keyspace) retire(db *DB, ref arena.Ref) {
 // Every Entry, collection and slice handed out before is void afterwards.
 func (ks *Keyspace) Settle() {
 	if len(ks.wrappers)+len(ks.edits) > 0 {
-		ks.StoreEdits()
+		ks.storeEdits()
 		ks.recycleWrappers()
 	}
 	if len(ks.retired) > 0 {

@@ -30,14 +30,14 @@ func (l *Listeners) accept(listener net.Listener) {
 			l.engine.Logger.Warn("Accepting a client connection failed", "error", err)
 			time.Sleep(acceptPause)
 		default:
-			l.Offer(conn)
+			l.offer(conn)
 		}
 	}
 }
 
-// Offer hands a new connection to the executor, also while that is loading. It
+// offer hands a new connection to the executor, also while that is loading. It
 // may be called from any goroutine.
-func (l *Listeners) Offer(conn net.Conn) { l.engine.Loop.Post(func() { l.admit(conn) }) }
+func (l *Listeners) offer(conn net.Conn) { l.engine.Loop.Post(func() { l.admit(conn) }) }
 
 func (l *Listeners) admit(raw net.Conn) {
 	e, peer := l.engine, describe(raw)

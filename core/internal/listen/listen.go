@@ -46,18 +46,6 @@ func Open(e *engine.Engine) (*Listeners, error) {
 	return l, nil
 }
 
-// Addrs returns where the server listens.
-func (l *Listeners) Addrs() []net.Addr {
-	var addrs []net.Addr
-	for _, listener := range slices.Concat(l.tcp, l.tls.listeners) {
-		addrs = append(addrs, listener.Addr())
-	}
-	if l.unix != nil {
-		addrs = append(addrs, l.unix.Addr())
-	}
-	return addrs
-}
-
 // Close stops listening, and removes the Unix socket.
 func (l *Listeners) Close() {
 	closeAll(&l.tcp)

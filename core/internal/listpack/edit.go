@@ -13,13 +13,13 @@ func New(buf []byte) []byte {
 // SizeOf returns the number of bytes that s would add to a listpack.
 func SizeOf(s []byte) int {
 	if n, ok := ParseInt(s); ok {
-		return SizeOfInt(n)
+		return sizeOfInt(n)
 	}
 	return stringSize(len(s))
 }
 
-// SizeOfInt returns the number of bytes that n would add to a listpack.
-func SizeOfInt(n int64) int {
+// sizeOfInt returns the number of bytes that n would add to a listpack.
+func sizeOfInt(n int64) int {
 	switch {
 	case 0 <= n && n <= 127:
 		return 2
@@ -68,7 +68,7 @@ func Insert(lp []byte, p int, s []byte) []byte {
 
 // InsertInt is Insert for an integer.
 func InsertInt(lp []byte, p int, n int64) []byte {
-	size := SizeOfInt(n)
+	size := sizeOfInt(n)
 	lp, p = open(lp, p, size, 1)
 	putInt(lp[p:p+size], n)
 	return lp
@@ -87,7 +87,7 @@ func Replace(lp []byte, p int, s []byte) []byte {
 
 // ReplaceInt is Replace for an integer.
 func ReplaceInt(lp []byte, p int, n int64) []byte {
-	size := SizeOfInt(n)
+	size := sizeOfInt(n)
 	lp = resize(lp, p, Size(lp, p), size)
 	putInt(lp[p:p+size], n)
 	return lp
@@ -173,7 +173,7 @@ func addCount(lp []byte, delta int) {
 	binary.LittleEndian.PutUint16(lp[4:], uint16(min(n, unknownCount)))
 }
 
-// putInt fills dst, which has SizeOfInt(n) bytes.
+// putInt fills dst, which has sizeOfInt(n) bytes.
 func putInt(dst []byte, n int64) {
 	switch len(dst) {
 	case 2:

@@ -11,7 +11,7 @@ func GrowFront(buf []byte, start int, s []byte) int {
 	count := binary.LittleEndian.Uint16(buf[start+4:])
 	end := start + headerSize
 	if n, ok := ParseInt(s); ok {
-		start -= SizeOfInt(n)
+		start -= sizeOfInt(n)
 		putInt(buf[start+headerSize:end], n)
 	} else {
 		start -= stringSize(len(s))

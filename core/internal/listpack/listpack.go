@@ -31,8 +31,8 @@ const (
 	None = -1
 	// EmptySize is the size of a listpack with no elements.
 	EmptySize = headerSize + 1
-	// MaxIntLen is the longest decimal form of an integer element.
-	MaxIntLen = 20
+	// maxIntLen is the longest decimal form of an integer element.
+	maxIntLen = 20
 
 	headerSize   = 6
 	terminator   = 0xFF
@@ -49,7 +49,7 @@ const (
 )
 
 // Scratch holds the decimal form of an integer element that is read as bytes.
-type Scratch [MaxIntLen]byte
+type Scratch [maxIntLen]byte
 
 // Len counts the elements, in constant time below 65535 of them. It never
 // writes to lp, which a snapshot may be sharing.

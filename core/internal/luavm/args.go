@@ -10,7 +10,7 @@ import (
 // strings and numbers, and with its error texts.
 
 func badArg(L *lua.LState, n int, problem string) int {
-	return Raise(L, "bad argument #%d to '%s' (%s)", n, calledName(L), problem)
+	return raise(L, "bad argument #%d to '%s' (%s)", n, calledName(L), problem)
 }
 
 func badType(L *lua.LState, n int, wanted string) int {

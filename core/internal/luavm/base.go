@@ -100,7 +100,7 @@ func (vm *VM) loaded(L *lua.LState, source, name string) int {
 
 func assert(L *lua.LState) int {
 	if lua.LVIsFalse(anyArg(L, 1)) {
-		Raise(L, "%s", optionalString(L, 2, "assertion failed!"))
+		raise(L, "%s", optionalString(L, 2, "assertion failed!"))
 	}
 	return L.GetTop()
 }
@@ -173,7 +173,7 @@ func (vm *VM) setMetatable(L *lua.LState) int {
 		badArg(L, 2, "nil or table expected")
 	}
 	if L.GetMetaField(table, "__metatable") != lua.LNil {
-		Raise(L, "cannot change a protected metatable")
+		raise(L, "cannot change a protected metatable")
 	}
 	table.Metatable = L.Get(2)
 	return Results(L, table)
@@ -201,7 +201,7 @@ func unpack(L *lua.LState) int {
 	table := tableArg(L, 1)
 	first, last := optionalInt(L, 2, 1), optionalInt(L, 3, border(table))
 	if last-first >= maxResults {
-		Raise(L, "too many results to unpack")
+		raise(L, "too many results to unpack")
 	}
 	for i := first; i <= last; i++ {
 		L.Push(Element(table, i))

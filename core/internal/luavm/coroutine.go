@@ -92,7 +92,7 @@ func (c coroutines) wrap(L *lua.LState) int {
 		if L.Get(-count) == lua.LTrue {
 			return count - 1
 		} else if text, ok := Text(L.Get(-1)); ok {
-			Raise(L, "%s", text)
+			raise(L, "%s", text)
 		}
 		return Throw(L, L.Get(-1))
 	}))

@@ -7,9 +7,9 @@ import (
 	lua "github.com/yuin/gopher-lua"
 )
 
-// Raise raises an error that starts with the position of the calling script. It
+// raise raises an error that starts with the position of the calling script. It
 // does not return.
-func Raise(L *lua.LState, format string, args ...any) int {
+func raise(L *lua.LState, format string, args ...any) int {
 	return Throw(L, lua.LString(where(L, 1)+fmt.Sprintf(format, args...)))
 }
 

@@ -58,11 +58,11 @@ func (c *conversion) parse(L *lua.LState, text string) (rest string) {
 	}
 	switch {
 	case len(c.flags) > 5:
-		Raise(L, "invalid format (repeated flags)")
+		raise(L, "invalid format (repeated flags)")
 	case len(c.width) > 2 || len(c.precision) > 3:
-		Raise(L, "invalid format (width or precision too long)")
+		raise(L, "invalid format (width or precision too long)")
 	case text == "":
-		Raise(L, "invalid option '%%' to 'format'")
+		raise(L, "invalid option '%%' to 'format'")
 	}
 	c.verb = text[0]
 	return text[1:]
@@ -96,7 +96,7 @@ func (c conversion) apply(L *lua.LState, n int) string {
 		}
 		return c.pad(text)
 	}
-	Raise(L, "invalid option '%%%c' to 'format'", c.verb)
+	raise(L, "invalid option '%%%c' to 'format'", c.verb)
 	return ""
 }
 

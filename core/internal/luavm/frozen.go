@@ -20,9 +20,9 @@ func (vm *VM) Strict(table *lua.LTable) *lua.LTable {
 	table.Metatable = vm.Library(map[string]lua.LGFunction{"__index": func(L *lua.LState) int {
 		name, ok := Text(L.Get(2))
 		if !ok {
-			Raise(L, "Second argument to luaProtectedTableError must be a string or number")
+			raise(L, "Second argument to luaProtectedTableError must be a string or number")
 		}
-		return Raise(L, "Script attempted to access nonexistent global variable '%s'", name)
+		return raise(L, "Script attempted to access nonexistent global variable '%s'", name)
 	}})
 	return table
 }
@@ -41,7 +41,7 @@ func (vm *VM) Freeze(content *lua.LTable) *lua.LTable {
 	return view
 }
 
-func refuseChange(L *lua.LState) int { return Raise(L, "Attempt to modify a readonly table") }
+func refuseChange(L *lua.LState) int { return raise(L, "Attempt to modify a readonly table") }
 
 // content is the table that holds the fields of table: itself, unless it is a view.
 func (vm *VM) content(table *lua.LTable) *lua.LTable {

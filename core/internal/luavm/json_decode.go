@@ -45,7 +45,7 @@ func (j *jsonCodec) decode(L *lua.LState) int {
 	}
 	d := jsonDecoder{jsonCodec: j, L: L, text: stringArg(L, 1)}
 	if len(d.text) > 1 && (d.text[0] == 0 || d.text[1] == 0) {
-		Raise(L, "JSON parser does not support UTF-16 or UTF-32")
+		raise(L, "JSON parser does not support UTF-16 or UTF-32")
 	}
 	d.scan()
 	value := d.value(0)
@@ -54,7 +54,7 @@ func (j *jsonCodec) decode(L *lua.LState) int {
 }
 
 func (d *jsonDecoder) refuse(wanted string) {
-	Raise(d.L, "Expected %s but found %s at character %d", wanted, d.kind, d.start+1)
+	raise(d.L, "Expected %s but found %s at character %d", wanted, d.kind, d.start+1)
 }
 
 // expect passes over a token of that kind.
@@ -73,7 +73,7 @@ func (d *jsonDecoder) value(depth int) lua.LValue {
 	case kind != objectStart && kind != arrayStart:
 		d.refuse("value")
 	case depth >= min(d.decodeDepth, maxJSONDepth):
-		Raise(d.L, "Found too many nested data structures (%d) at character %d", depth+1, d.at)
+		raise(d.L, "Found too many nested data structures (%d) at character %d", depth+1, d.at)
 	case kind == objectStart:
 		value = d.object(depth + 1)
 	default:

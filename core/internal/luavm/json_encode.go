@@ -39,7 +39,7 @@ func (j *jsonCodec) encode(L *lua.LState) int {
 }
 
 func (e *jsonEncoder) refuse(value lua.LValue, reason string) {
-	Raise(e.L, "Cannot serialise %s: %s", value.Type(), reason)
+	raise(e.L, "Cannot serialise %s: %s", value.Type(), reason)
 }
 
 func (e *jsonEncoder) value(value lua.LValue, depth int) {
@@ -91,7 +91,7 @@ func (e *jsonEncoder) number(value lua.LNumber) {
 
 func (e *jsonEncoder) table(table *lua.LTable, depth int) {
 	if depth > min(e.encodeDepth, maxJSONDepth) {
-		Raise(e.L, "Cannot serialise, excessive nesting (%d)", depth)
+		raise(e.L, "Cannot serialise, excessive nesting (%d)", depth)
 	}
 	count, highest, _ := e.vm.shape(table)
 	sparse := e.sparseRatio > 0 && highest > count*e.sparseRatio && highest > e.sparseSafe

@@ -32,7 +32,7 @@ func (vm *VM) newMatcher(L *lua.LState, mayAnchor bool) *matcher {
 	}
 	var err error
 	if m.pattern, err = parsePattern(source); err != nil {
-		Raise(L, "%v", err)
+		raise(L, "%v", err)
 	}
 	m.spans = make([]capture, m.captures)
 	return m
@@ -137,7 +137,7 @@ func (m *matcher) captured(index int) lua.LValue {
 	if index == 0 && m.captures == 0 {
 		return lua.LString(m.text[m.start:m.end])
 	} else if index >= m.captures {
-		Raise(m.L, "invalid capture index")
+		raise(m.L, "invalid capture index")
 	}
 	found := m.spans[index]
 	if found.end == noMatch {
@@ -216,7 +216,7 @@ func (m *matcher) replace(out *strings.Builder, with lua.LValue) {
 		if lua.LVIsFalse(value) {
 			text = whole
 		} else if !ok {
-			Raise(L, "invalid replacement value (a %s)", value.Type())
+			raise(L, "invalid replacement value (a %s)", value.Type())
 		}
 		m.vm.grow(L, out.Len()+len(text))
 		out.WriteString(text)

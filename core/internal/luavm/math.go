@@ -79,7 +79,7 @@ func (vm *VM) drawRandom(L *lua.LState) int {
 	case 2:
 		low = intArg(L, 1)
 	default:
-		Raise(L, "wrong number of arguments")
+		raise(L, "wrong number of arguments")
 	}
 	high := intArg(L, count)
 	if high < low {

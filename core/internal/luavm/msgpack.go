@@ -154,14 +154,14 @@ type unpacker struct {
 func (vm *VM) unpackItems(L *lua.LState, limit, offset int) int {
 	data, all := stringArg(L, 1), limit == 0 && offset == 0
 	if limit < 0 || offset < 0 {
-		Raise(L, "Invalid request to unpack with offset of %d and limit of %d.", offset, limit)
+		raise(L, "Invalid request to unpack with offset of %d and limit of %d.", offset, limit)
 	} else if offset > len(data) {
-		Raise(L, "Start offset %d greater than input length %d.", offset, len(data))
+		raise(L, "Start offset %d greater than input length %d.", offset, len(data))
 	}
 	u := unpacker{vm, L, data[offset:]}
 	for L.SetTop(0); u.rest != "" && (all || L.GetTop() < limit); {
 		if L.GetTop() == maxResults {
-			Raise(L, "too many return values at once; use unpack_one or unpack_limit instead.")
+			raise(L, "too many return values at once; use unpack_one or unpack_limit instead.")
 		}
 		L.Push(u.value(0))
 	}
@@ -175,7 +175,7 @@ func (vm *VM) unpackItems(L *lua.LState, limit, offset int) int {
 
 func (u *unpacker) take(size uint64) (taken string) {
 	if size > uint64(len(u.rest)) {
-		Raise(u.L, "Missing bytes in input.")
+		raise(u.L, "Missing bytes in input.")
 	}
 	taken, u.rest = u.rest[:size], u.rest[size:]
 	return taken
@@ -190,7 +190,7 @@ func (u *unpacker) word(size uint64) (word uint64) {
 
 func (u *unpacker) value(depth int) lua.LValue {
 	if u.vm.step(u.L, 1); depth > maxUnpackDepth {
-		Raise(u.L, "Input is nested more than %d levels deep.", maxUnpackDepth)
+		raise(u.L, "Input is nested more than %d levels deep.", maxUnpackDepth)
 	}
 	switch code := u.word(1); {
 	case code < packFixMap || code >= packNegative:
@@ -221,7 +221,7 @@ func (u *unpacker) value(depth int) lua.LValue {
 	case code-packMap16 < 2:
 		return u.fields(u.word(2<<(code-packMap16)), depth)
 	}
-	Raise(u.L, "Bad data format in input.")
+	raise(u.L, "Bad data format in input.")
 	return nil
 }
 

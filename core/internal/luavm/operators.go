@@ -54,7 +54,7 @@ func (vm *VM) stringMetatable(library *lua.LTable) *lua.LTable {
 			} else if leftOK {
 				left = right
 			}
-			return Raise(L, "attempt to perform arithmetic on a %s value", left.Type())
+			return raise(L, "attempt to perform arithmetic on a %s value", left.Type())
 		}
 	}
 	meta, shown := vm.Library(methods), vm.NewTable(0, 1)
@@ -77,7 +77,7 @@ func refuseCall(L *lua.LState) int {
 	name, kind := calledName(L), "field"
 	frame, ok := L.GetStack(1)
 	if !ok || name == "?" {
-		return Raise(L, "attempt to call a %s value", L.Get(1).Type())
+		return raise(L, "attempt to call a %s value", L.Get(1).Type())
 	}
 	caller, _ := L.GetInfo("f", frame, nil)
 	if proto := caller.(*lua.LFunction).Proto; slices.Contains(proto.DbgUpvalues, name) {
@@ -85,7 +85,7 @@ func refuseCall(L *lua.LState) int {
 	} else if slices.ContainsFunc(proto.DbgLocals, func(local *lua.DbgLocalInfo) bool { return local.Name == name }) {
 		kind = "local"
 	}
-	return Raise(L, "attempt to call %s '%s' (a %s value)", kind, name, L.Get(1).Type())
+	return raise(L, "attempt to call %s '%s' (a %s value)", kind, name, L.Get(1).Type())
 }
 
 func (vm *VM) concat(L *lua.LState) int {
@@ -119,9 +119,9 @@ func (vm *VM) concatPairwise(L *lua.LState) int {
 		case handler != lua.LNil:
 			right = call(L, handler, left, right)
 		case leftOK:
-			Raise(L, "attempt to concatenate a %s value", right.Type())
+			raise(L, "attempt to concatenate a %s value", right.Type())
 		default:
-			Raise(L, "attempt to concatenate a %s value", left.Type())
+			raise(L, "attempt to concatenate a %s value", left.Type())
 		}
 	}
 	return Results(L, right)
@@ -134,13 +134,13 @@ func length(L *lua.LState) int {
 	case *lua.LTable:
 		return Results(L, lua.LNumber(border(operand)))
 	}
-	return Raise(L, "attempt to get length of a %s value", L.Get(1).Type())
+	return raise(L, "attempt to get length of a %s value", L.Get(1).Type())
 }
 
 func bound(L *lua.LState) int {
 	number, ok := Number(L.Get(1))
 	if !ok {
-		Raise(L, "'for' %s must be a number", L.Get(2))
+		raise(L, "'for' %s must be a number", L.Get(2))
 	}
 	return Results(L, lua.LNumber(number))
 }

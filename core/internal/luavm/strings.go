@@ -62,7 +62,7 @@ func byteValues(L *lua.LState) int {
 	first := optionalInt(L, 2, 1)
 	text := between(stringArg(L, 1), first, optionalInt(L, 3, first))
 	if len(text) > maxResults {
-		Raise(L, "stack overflow (string slice too long)")
+		raise(L, "stack overflow (string slice too long)")
 	}
 	for i := range len(text) {
 		L.Push(lua.LNumber(text[i]))
@@ -93,7 +93,7 @@ func dump(L *lua.LState) int {
 	if !ok {
 		badType(L, 1, "function")
 	} else if fn.IsG {
-		Raise(L, "unable to dump given function")
+		raise(L, "unable to dump given function")
 	}
 	code := []byte("\x1bLua")
 	for _, instruction := range fn.Proto.Code {

@@ -35,14 +35,14 @@ func (l *layout) next() bool {
 			l.bigEndian = l.code == '>'
 		case '!':
 			if l.alignment = l.count(8); l.alignment == 0 || l.alignment&(l.alignment-1) != 0 {
-				Raise(l.L, "alignment %d is not a power of 2", l.alignment)
+				raise(l.L, "alignment %d is not a power of 2", l.alignment)
 			}
 		case 'c':
 			l.size = l.count(1)
 			return true
 		case 'i', 'I':
 			if l.size = l.count(4); l.size > maxIntegerSize {
-				Raise(l.L, "integral size %d is larger than limit of %d", l.size, maxIntegerSize)
+				raise(l.L, "integral size %d is larger than limit of %d", l.size, maxIntegerSize)
 			}
 			return true
 		default:
@@ -63,7 +63,7 @@ func (l *layout) count(fallback int) int {
 	}
 	count, err := strconv.ParseInt(digits, 10, 32)
 	if err != nil {
-		Raise(l.L, "integral size overflow")
+		raise(l.L, "integral size overflow")
 	}
 	return int(count)
 }
@@ -155,7 +155,7 @@ func unpackStruct(L *lua.LState) int {
 		if l.code == 'c' && l.size == 0 {
 			size, ok := Number(L.Get(-1))
 			if !ok {
-				Raise(L, "format 'c0' needs a previous size")
+				raise(L, "format 'c0' needs a previous size")
 			}
 			L.Pop(1)
 			l.size = int(Integer(size))
@@ -170,7 +170,7 @@ func unpackStruct(L *lua.LState) int {
 		case 's':
 			text, _, ended := strings.Cut(data[at:], "\x00")
 			if !ended {
-				Raise(L, "unfinished string in data")
+				raise(L, "unfinished string in data")
 			}
 			L.Push(lua.LString(text))
 			at += len(text) + 1

@@ -62,7 +62,7 @@ func (vm *VM) openTable() *lua.LTable {
 		"concat": vm.join, "insert": vm.insert, "remove": vm.remove, "sort": vm.sort, "maxn": vm.highestNumber,
 		"foreach": vm.forEach, "foreachi": vm.forEachElement,
 		"getn": func(L *lua.LState) int { return Results(L, lua.LNumber(border(tableArg(L, 1)))) },
-		"setn": func(L *lua.LState) int { return Raise(L, "'setn' is obsolete") },
+		"setn": func(L *lua.LState) int { return raise(L, "'setn' is obsolete") },
 	})
 }
 
@@ -72,7 +72,7 @@ func (vm *VM) join(L *lua.LState) int {
 	for i, last := optionalInt(L, 3, 1), optionalInt(L, 4, border(table)); i <= last; i++ {
 		text, ok := Text(Element(table, i))
 		if !ok {
-			Raise(L, "invalid value (%s) at index %d in table for 'concat'", Element(table, i).Type(), i)
+			raise(L, "invalid value (%s) at index %d in table for 'concat'", Element(table, i).Type(), i)
 		}
 		vm.grow(L, joined.Len()+len(text)+len(separator))
 		if joined.WriteString(text); i < last {
@@ -96,7 +96,7 @@ func (vm *VM) insert(L *lua.LState) int {
 			table.RawSetInt(place, Element(table, place-1))
 		}
 	} else if L.GetTop() != 2 {
-		Raise(L, "wrong number of arguments to 'insert'")
+		raise(L, "wrong number of arguments to 'insert'")
 	}
 	table.RawSetInt(place, L.Get(-1))
 	return 0

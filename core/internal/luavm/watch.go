@@ -102,7 +102,7 @@ func (vm *VM) step(L *lua.LState, steps int) {
 	if w := &vm.watch; w.steps >= steps {
 		w.steps -= steps
 	} else if w.steps = 0; w.check() {
-		Raise(L, "%v", w.aborted)
+		raise(L, "%v", w.aborted)
 	}
 }
 
@@ -118,7 +118,7 @@ func (vm *VM) reserve(L *lua.LState, size int) {
 // grow comes before each addition to a string, which is to reach that size.
 func (vm *VM) grow(L *lua.LState, size int) {
 	if size > vm.watch.limits.Memory/2 {
-		Raise(L, "%v", errMemory)
+		raise(L, "%v", errMemory)
 	}
 	vm.step(L, 1)
 }

@@ -146,7 +146,7 @@ func (m *Manager) loadDump(differs bool) error {
 	}
 	m.engine.CutEffects()
 	if _, err = m.loadStoredOr(dump.strategy, errNothingStored); err == nil && differs {
-		m.Rebase()
+		m.rebase()
 		err = m.rewriteNow()
 	}
 	return errors.Join(err, dump.plugin.Close())

@@ -133,7 +133,7 @@ func (m *Manager) Replace(incoming *snapshot.SideLoad) error {
 	m.lastLoad.keys, m.lastLoad.expired = keys, 0
 	m.engine.Changes += keys + 1
 	m.OnLoad(false)
-	m.Rebase()
+	m.rebase()
 	m.saves.scheduled = m.saves.scheduled || m.journal == nil && !m.StoresNothing()
 	return nil
 }

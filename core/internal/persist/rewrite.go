@@ -103,9 +103,9 @@ func (m *Manager) mayRetryRewrite() bool {
 	return h.failures == 0 || time.Since(h.finished) > pause
 }
 
-// Rebase is for after the dataset has been replaced by one that the log knows
+// rebase is for after the dataset has been replaced by one that the log knows
 // nothing of. What is stored stays whole until the new dataset has taken its place.
-func (m *Manager) Rebase() {
+func (m *Manager) rebase() {
 	m.cancelJob()
 	if m.journal != nil {
 		m.engine.CutEffects()

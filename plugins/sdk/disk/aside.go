@@ -22,18 +22,6 @@ func AsideName(fsys FS, path, reason string) (string, error) {
 	}
 }
 
-// SetAside durably renames a file or folder to its [AsideName], and returns that.
-func SetAside(fsys FS, path, reason string) (string, error) {
-	aside, err := AsideName(fsys, path, reason)
-	if err != nil {
-		return "", err
-	}
-	if err := fsys.Rename(path, aside); err != nil {
-		return "", err
-	}
-	return aside, fsys.SyncDir(filepath.Dir(aside))
-}
-
 // Clone durably gives the content of from the new name to as well: by a hard
 // link where that works, and else by a copy. It suits files that are replaced
 // or removed, and never changed in place.

@@ -69,13 +69,14 @@ func TestRemoveTempsSparesOtherFiles(t *testing.T) {
 	}
 }
 
-func TestSetAsideNeverCollides(t *testing.T) {
+func TestAsideNamesNeverCollide(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "dump.rdb")
 	var asides []string
 	for i := range 3 {
 		must(t, os.WriteFile(path, []byte(strconv.Itoa(i)), 0o600))
-		aside, err := disk.SetAside(disk.OS{}, path, "replaced")
+		aside, err := disk.AsideName(disk.OS{}, path, "replaced")
 		must(t, err)
+		must(t, os.Rename(path, aside))
 		asides = append(asides, aside)
 	}
 	for i, aside := range asides {

@@ -132,12 +132,6 @@ var helpers = map[string]func(fsys *disktest.FS) (promiseKept func(after disk.FS
 			return got == "new" || got == "old" && err != nil
 		}
 	},
-	"SetAside": func(fsys *disktest.FS) func(disk.FS) bool {
-		aside, err := disk.SetAside(fsys, "/d/f", "test")
-		return func(after disk.FS) bool {
-			return content(aside)(after) == "old" || err != nil && content("/d/f")(after) == "old"
-		}
-	},
 	"Clone": func(fsys *disktest.FS) func(disk.FS) bool {
 		f, err := disk.OpenAppend(fsys, "/d/f")
 		if err == nil {
