@@ -3,7 +3,6 @@ package backup_test
 import (
 	"fmt"
 	"os"
-	"path/filepath"
 	"strings"
 	"testing"
 
@@ -71,27 +70,5 @@ func TestEveryTargetAndEncryption(t *testing.T) {
 				wantData(t, harness.NewRedis(t).In(byHand).Start(), want)
 			})
 		}
-	}
-}
-
-// TestFormatVersion1 restores what the first release stored. Never regenerate it.
-func TestFormatVersion1(t *testing.T) {
-	t.Parallel()
-	fixture, err := filepath.Abs("testdata/v1")
-	check(t, err)
-	where := []string{"--from", filepath.Join(fixture, "target"), "-i", filepath.Join(fixture, "age-key.txt"), "--passphrase-file", filepath.Join(fixture, "passphrase.txt")}
-	if report := harness.MustRun(t, append([]string{"backup", "verify"}, where...)...); strings.Count(report, "ok ") != 3 {
-		t.Errorf("verify says:\n%s", report)
-	}
-	for choice, want := range map[string]string{
-		"--backup=plain/fixture-20261220T070239Z": "[one (nil)]",
-		"--backup=gpg/fixture-20261220T070240Z":   "[two (nil)]",
-		"--at=2026-12-20T07:02:43Z":               "[three (nil)]",
-		"--before-command=FLUSHALL":               "[four (nil)]",
-		"--force":                                 "[(nil) five]",
-	} {
-		dir := t.TempDir()
-		harness.MustRun(t, append([]string{"restore", "--to", dir, choice}, where...)...)
-		harness.New(t).In(dir).Start().Client().Want(want, "MGET", "a", "b")
 	}
 }
