@@ -33,6 +33,7 @@ func TestRelease(t *testing.T) {
 
 	t.Run("the archive has a static binary", func(t *testing.T) {
 		want(t, run(t, dist, nil, "tar", "-xvzf", archive+".tar.gz"), "/LICENSE", "/holdfast.conf", "/docs/install.md", "/completions/holdfast.zsh", "/examples/cache/redis.conf")
+		want(t, harness.ReadFile(t, filepath.Join(dist, archive, "THIRD-PARTY-LICENSES")), "github.com/hashicorp/go-plugin@v", "Mozilla Public License")
 		program := filepath.Join(dist, archive, "holdfast")
 		want(t, run(t, "/", nil, program, "--version"), "Holdfast 1.2.3-rc.1 ")
 		file, err := elf.Open(program)

@@ -28,6 +28,7 @@ contents:
   - {src: completions/holdfast.zsh, dst: /usr/share/zsh/vendor-completions/_holdfast}
   - {src: completions/holdfast.fish, dst: /usr/share/fish/vendor_completions.d/holdfast.fish}
   - {src: LICENSE, dst: /usr/share/doc/holdfast/copyright}
+  - {src: THIRD-PARTY-LICENSES, dst: /usr/share/doc/holdfast/THIRD-PARTY-LICENSES}
   - {src: docs/, dst: /usr/share/doc/holdfast/docs}
   - {src: examples/, dst: /usr/share/doc/holdfast/examples}
 
