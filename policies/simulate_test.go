@@ -39,7 +39,7 @@ func TestBuiltInPolicies(t *testing.T) {
 		{"quiet-hours changes=1500", "", "save 08:50:00, save 09:15:00"},
 		{"critical-keys keys=a:*,order:*", "1/m 08:40-08:41 order:1", "save 08:41:00, save 09:01:02, save 09:21:04"},
 		{"burst-end", "5000/s 08:45-08:52", "save 08:52:05, save 09:12:07"},
-		{"burst-end longest=300", "5000/s 08:45-08:52", "save 08:50:01, save 08:52:05, save 09:12:07"},
+		{"burst-end longest=300", "5000/s 08:45–08:52", "save 08:50:01, save 08:52:05, save 09:12:07"},
 		{"low-disk reserve=2gb", "", "alert 08:30:01"},
 		{"low-disk reserve=500mb", "", "save 08:50:00, save 09:10:02"},
 	} {
@@ -64,6 +64,10 @@ func TestBuiltInPoliciesCheckTheirOptions(t *testing.T) {
 	for line, want := range map[string]string{
 		"quiet-hours from=25": "from must be a time", "quiet-hours to=9am": "to must be a time", "loss-budget changes=lots": "changes must be a number",
 		"critical-keys": "name the keys", "burst-end rate=-1": "rate must be a number", "low-disk reserve=1x": "reserve must be a size",
+		// These also show that every option of the manual is taken.
+		"critical-keys durabel=pay:*": `no option "durabel": there are keys, durable, changes, seconds`,
+		"burst-end x=1":               "there are rate, quiet, longest", "loss-budget x=1": "there are changes, seconds",
+		"quiet-hours x=1": "there are from, to, changes", "low-disk disk=1": "there are reserve",
 	} {
 		if _, _, err := play(t, line, 0); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: got %v", line, err)

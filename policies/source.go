@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/holdfast-kv/holdfast/core/config"
@@ -27,6 +29,28 @@ func locate(cfg *config.Config) (name string, isFile bool) {
 	}
 	return name, false
 }
+
+// checkBuiltinOptions refuses a slip that would leave the policy on its defaults.
+// Users' scripts may read options in any way, so theirs only get a warning.
+func checkBuiltinOptions(name string, isFile bool, options config.Options) error {
+	text, builtIn := scripts.Policy(name)
+	if isFile || !builtIn {
+		return nil
+	}
+	var known []string
+	for _, match := range optionUse.FindAllStringSubmatch(text, -1) {
+		known = append(known, match[1]+match[2])
+	}
+	for _, option := range options {
+		if !slices.Contains(known, option.Key) {
+			return fmt.Errorf("%s has no option %q: there are %s", name, option.Key, strings.Join(known, ", "))
+		}
+	}
+	return nil
+}
+
+// optionUse matches how a built-in policy reads an option: directly, or through a local function.
+var optionUse = regexp.MustCompile(`holdfast\.options\.(\w+)|\w\("(\w+)"`)
 
 func readSource(name string, isFile bool) (string, error) {
 	if !isFile {

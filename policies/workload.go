@@ -33,8 +33,8 @@ func ParseWrites(text string) (w Writes, err error) {
 		return w, fmt.Errorf("%q is not a rate such as 200/s, 5/m or 1/h", words[0])
 	}
 	w.Key, words = "key", words[1:]
-	if len(words) > 0 && strings.Trim(words[0], "0123456789:-") == "" {
-		from, to, _ := strings.Cut(words[0], "-")
+	if len(words) > 0 && strings.Trim(words[0], "0123456789:-–—") == "" {
+		from, to, _ := strings.Cut(strings.NewReplacer("–", "-", "—", "-").Replace(words[0]), "-")
 		var fromErr, toErr error
 		w.From, fromErr = parseTimeOfDay(from)
 		if w.To, toErr = parseTimeOfDay(to); fromErr != nil || toErr != nil {

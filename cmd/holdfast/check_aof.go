@@ -24,7 +24,7 @@ A repair keeps the original file beside the new one.`,
 		Example: `  holdfast check-aof /var/lib/redis/appendonlydir
   holdfast check-aof --fix appendonlydir/appendonly.aof.manifest`,
 		DisableFlagsInUseLine: true,
-		Args:                  cobra.ExactArgs(1),
+		Args:                  oneArgument("FILE, MANIFEST or DIR"),
 		RunE: func(command *cobra.Command, args []string) error {
 			if command.Flags().Changed(untilFlag) && check.Until <= 0 {
 				return errors.New("--" + untilFlag + " takes a Unix time in seconds, above 0")

@@ -3,6 +3,8 @@ package main
 import (
 	"errors"
 	"fmt"
+	"os"
+	"path/filepath"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -24,7 +26,7 @@ Each fault is named with its file and line, and the exit code is then 1.
 FILE may be "-" for standard input.`,
 		Example: `  holdfast check-config /etc/redis/redis.conf
   holdfast check-config redis.conf --show 'append*' --show save`,
-		Args: cobra.ExactArgs(1),
+		Args: oneArgument("FILE"),
 		RunE: func(command *cobra.Command, args []string) error {
 			cfg, err := config.Load(args, command.InOrStdin())
 			if err == nil {
@@ -38,8 +40,7 @@ FILE may be "-" for standard input.`,
 			for _, note := range cfg.Notes {
 				fmt.Fprintln(command.ErrOrStderr(), "note:", note)
 			}
-			// The folder may be yet to come, or on another machine.
-			if err := cfg.CheckDir(); err != nil {
+			for _, err := range missingFolders(cfg) {
 				fmt.Fprintf(command.ErrOrStderr(), "warning: %v; a server cannot start until that is mended\n", err)
 			}
 			for _, setting := range cfg.Get(show...) {
@@ -68,13 +69,26 @@ func newConfigVerdict(cfg *config.Config, show []string, err error) configVerdic
 		return configVerdict{Errors: strings.Split(err.Error(), "\n")}
 	}
 	verdict := configVerdict{OK: true, Notes: cfg.Notes, Settings: map[string]string{}}
-	if err := cfg.CheckDir(); err != nil {
+	for _, err := range missingFolders(cfg) {
 		verdict.Notes = append(verdict.Notes, err.Error())
 	}
 	for _, setting := range cfg.Get(show...) {
 		verdict.Settings[setting.Name] = setting.Value
 	}
 	return verdict
+}
+
+// missingFolders are no faults of the file: they may be yet to come, or on another machine.
+func missingFolders(cfg *config.Config) (missing []error) {
+	if err := cfg.CheckDir(); err != nil {
+		return []error{err}
+	}
+	for _, file := range []config.Setting{{Name: "logfile", Value: cfg.LogFile}, {Name: "unixsocket", Value: cfg.UnixSocket}} {
+		if _, err := os.Stat(filepath.Dir(cfg.Path(file.Value))); file.Value != "" && err != nil {
+			missing = append(missing, fmt.Errorf("%s: %s: %w", cfg.Place(file.Name), file.Name, err))
+		}
+	}
+	return missing
 }
 
 // checkConfig has each feature check its own directives, without side effects.

@@ -27,7 +27,7 @@ named with its offset and key, and the exit code is then 1. The file is never
 changed. FILE may be "-" for standard input.`,
 		Example: `  holdfast check-rdb /var/lib/redis/dump.rdb
   zstd -dc backup.rdb.zst | holdfast check-rdb --json -`,
-		Args:    cobra.ExactArgs(1),
+		Args:    oneArgument("FILE"),
 		Version: versionLine(),
 		RunE: func(command *cobra.Command, args []string) error {
 			report, fault := checkRDB(args[0], command.InOrStdin())

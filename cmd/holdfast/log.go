@@ -23,7 +23,7 @@ A TIME is RFC 3339, local time, Unix seconds, or a duration such as "10m ago".
 --key also shows FLUSHALL, FLUSHDB and SWAPDB, which may touch any key.`,
 		Example: `  holdfast log /var/lib/redis --key 'order:*' --since '10m ago'
   holdfast log appendonlydir --command flushall,del`,
-		Args: cobra.ExactArgs(1),
+		Args: oneArgument("FILE, MANIFEST or DIR"),
 		RunE: func(command *cobra.Command, args []string) (err error) {
 			if printer.Since, err = parseLogTime("since", since); err != nil {
 				return err

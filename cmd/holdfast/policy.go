@@ -11,6 +11,7 @@ import (
 	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
 
+	"github.com/holdfast-kv/holdfast/cmd/holdfast/internal/logging"
 	"github.com/holdfast-kv/holdfast/core/config"
 	"github.com/holdfast-kv/holdfast/policies"
 	"github.com/holdfast-kv/holdfast/scripts"
@@ -32,7 +33,7 @@ func checkPolicyConfig(cfg *config.Config) error {
 	if cfg.SavePolicy.Name == "" {
 		return nil
 	}
-	script, err := policies.Load(cfg, warningLogger())
+	script, err := policies.Load(cfg, logging.Warnings(func(line string) { cfg.Notes = append(cfg.Notes, line) }))
 	if err != nil {
 		return err
 	}
@@ -44,7 +45,7 @@ func checkPolicyConfig(cfg *config.Config) error {
 }
 
 func warningLogger() *slog.Logger {
-	return slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: slog.LevelWarn}))
+	return logging.Warnings(func(line string) { fmt.Fprintln(os.Stderr, "warning:", line) })
 }
 
 // officeDay is the workload when none is described.

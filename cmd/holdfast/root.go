@@ -44,6 +44,16 @@ found, and 2 for wrong arguments to a command that Redis does not have.`,
 	return root
 }
 
+// oneArgument is cobra.ExactArgs(1) with an error that says what is wanted.
+func oneArgument(what string) cobra.PositionalArgs {
+	return func(_ *cobra.Command, args []string) error {
+		if len(args) != 1 {
+			return fmt.Errorf("expected one %s, and got %d arguments", what, len(args))
+		}
+		return nil
+	}
+}
+
 // redisPrograms are the names under which this program acts as one of Redis's.
 var redisPrograms = []string{"redis-server", "redis-check-aof", "redis-check-rdb"}
 

@@ -76,6 +76,7 @@ func load(in invocation, stdin io.Reader) (*Config, error) {
 	if err := l.addEnvironment(); err != nil {
 		return nil, err
 	}
+	c.Notes = append(c.Notes, misspeltVariables()...)
 	if err := l.addArguments(in.settings); err != nil {
 		return nil, err
 	}
@@ -132,7 +133,7 @@ func (l layers) merge(data []byte, source string) error {
 func (l layers) addEnvironment() error {
 	for _, d := range table {
 		for _, name := range d.names() {
-			variable := envPrefix + strings.ToUpper(strings.ReplaceAll(name, "-", "_"))
+			variable := variableOf(name)
 			value := os.Getenv(variable)
 			// Kubernetes sets HOLDFAST_PORT=tcp://... wherever a service is called holdfast.
 			if value == "" || d.name == "port" && strings.Contains(value, "://") {
@@ -146,6 +147,26 @@ func (l layers) addEnvironment() error {
 		}
 	}
 	return nil
+}
+
+func variableOf(directive string) string {
+	return envPrefix + strings.ToUpper(strings.ReplaceAll(directive, "-", "_"))
+}
+
+// misspeltVariables notes only near misses, since other programs use the prefix too.
+func misspeltVariables() (notes []string) {
+	for _, entry := range os.Environ() {
+		variable, value, _ := strings.Cut(entry, "=")
+		rest, ours := strings.CutPrefix(variable, envPrefix)
+		if !ours || value == "" {
+			continue
+		}
+		name := strings.ToLower(strings.ReplaceAll(rest, "_", "-"))
+		if near := nearest(name); lookup(near) != nil && variableOf(near) != variable && editDistance(name, near) <= min(2, len(name)/5) {
+			notes = append(notes, fmt.Sprintf("The variable %s names no directive, and is ignored; did you mean %s?", quote(variable), variableOf(near)))
+		}
+	}
+	return notes
 }
 
 // addArguments puts the command line after the other layers' statements and not

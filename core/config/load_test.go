@@ -195,6 +195,16 @@ func TestFaultsNamePlaceAndCause(t *testing.T) {
 	expectError(t, err, "input:1: port", `input:3: user: Duplicate user "a", first declared at standard input:2`)
 }
 
+func TestMisspeltVariableGetsANote(t *testing.T) {
+	for _, name := range []string{"APENDONLY", "APPENDFSYNC", "SERVICE_HOST", "PORT_6379_TCP", "HOST", "PLUGIN", "TEST_BINARY"} {
+		t.Setenv("HOLDFAST_"+name, "always")
+	}
+	c, err := loadText("")
+	if err != nil || len(c.Notes) != 1 || !strings.Contains(c.Notes[0], "did you mean HOLDFAST_APPENDONLY?") {
+		t.Fatalf("got %q, %v", c.Notes, err)
+	}
+}
+
 func TestStatusIsReported(t *testing.T) {
 	for _, name := range []string{"timeout", "maxmemory"} {
 		d := lookup(name)

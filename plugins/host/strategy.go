@@ -2,7 +2,10 @@ package host
 
 import (
 	"context"
+	"fmt"
 	"io"
+	"maps"
+	"slices"
 
 	"github.com/holdfast-kv/holdfast/plugins/sdk"
 	"github.com/holdfast-kv/holdfast/plugins/sdk/protocol"
@@ -42,6 +45,9 @@ func CheckStrategy(options Options, spec StrategySpec) error {
 	program, err := findStrategy(options, spec.Name)
 	if err != nil {
 		return err
+	}
+	if names := slices.Sorted(maps.Keys(pluginOptions(spec.Options))); program.Path == "" && len(names) > 0 {
+		return fmt.Errorf("the built-in strategy %s takes no options, and is given %q", spec.Name, names[0])
 	}
 	return checkProgram(program, own.pin)
 }

@@ -38,6 +38,9 @@ func (m *Manager) Start(seed Seed) (err error) {
 	if err := m.OnOpen(keepsLog); err != nil {
 		return err
 	}
+	if e.Config.AppendOnly && !keepsLog {
+		e.Logger.Warn(NoLogWarning(e.Config))
+	}
 	loaded, takeOver, err := m.loadCurrent()
 	if err != nil {
 		return err

@@ -42,7 +42,7 @@ func (m *Manager) loadCurrent() (loaded sdk.Loaded, takeOver bool, err error) {
 	switch {
 	case old.is(name) && (loaded.Found || usesRedisFiles(name)):
 		if from.Name != "" {
-			m.engine.Logger.Info("The data has already been moved; persistence-from has no effect and can be removed", "strategy", name)
+			m.engine.Logger.Info("The strategy already holds the current data; persistence-from has no effect and can be removed", "strategy", name)
 		}
 		return loaded, false, nil
 	case old.name == "" && (loaded.Found || from.Name == ""):
@@ -88,6 +88,13 @@ func (m *Manager) loadToMove(old holder, own sdk.Loaded) (sdk.Loaded, bool, erro
 	cfg := m.engine.Config.Clone()
 	cfg.Persistence = cfg.PersistenceFrom
 	from := cfg.Persistence.Name
+	if files, err := m.findRedisFiles(); err != nil {
+		return own, false, err
+	} else if from == "rdb" && files.name != "" && files.name != "rdb" {
+		// The rdb strategy only warns of a newer log, and after the move that log is out of reach.
+		return own, false, fmt.Errorf("%s: persistence-from rdb moves only the dump, and the log %s may be newer. "+
+			"If you had appendonly yes, write 'persistence-from hybrid'; if not, move that log away", cfg.Persistence.Place, files.evidence)
+	}
 	source, err := m.openStoreWith(cfg, from)
 	if err != nil {
 		return own, false, fmt.Errorf("%s: persistence-from: %w", cfg.Persistence.Place, err)

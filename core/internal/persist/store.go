@@ -52,6 +52,12 @@ func MayKeepLog(cfg *config.Config) bool {
 	return name != "rdb" && name != "none"
 }
 
+// NoLogWarning is for a configuration that asks for a log, and names a strategy without one.
+func NoLogWarning(cfg *config.Config) string {
+	return fmt.Sprintf("%s: appendonly yes has no effect, because the strategy %s keeps no log. A crash loses the writes that no snapshot holds",
+		cfg.Place("appendonly"), cfg.Persistence.Name)
+}
+
 func logStrategyName(cfg *config.Config) string {
 	if cfg.AOFUseRDBPreamble {
 		return "hybrid"
@@ -102,13 +108,13 @@ func (m *Manager) applySettings(s *store, settings sdk.Settings) error {
 }
 
 // reconfigure follows CONFIG SET.
-func (m *Manager) reconfigure(old *config.Config) error {
+func (m *Manager) reconfigure(*config.Config) error {
 	cfg := m.engine.Config
 	name, settings := strategyName(cfg), m.settingsOf(cfg)
 	switch {
 	case m.store == nil:
 		return nil
-	case name == m.store.name && cfg.AppendOnly != old.AppendOnly && cfg.AppendOnly != (m.journal != nil):
+	case name == cfg.Persistence.Name && slices.Contains(cfg.JustSet(), "appendonly") && cfg.AppendOnly != (m.journal != nil):
 		return fmt.Errorf("the persistence directive has chosen the strategy %s", name)
 	case name == m.store.name && reflect.DeepEqual(settings, m.store.settings):
 		return nil

@@ -3,6 +3,7 @@ package strategies
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"io/fs"
 
@@ -45,7 +46,7 @@ func (s store) loadDump(loader sdk.Loader) (sdk.Loaded, error) {
 	}
 	loader.Expect(info.Size())
 	if err := loader.Snapshot(sdk.Part{Name: path, Path: path, Length: info.Size()}); err != nil {
-		return sdk.Loaded{}, err
+		return sdk.Loaded{}, fmt.Errorf("%w. If the file is damaged, restore a backup, or move it away to start empty", err)
 	}
 	return sdk.Loaded{Found: true, BaseSize: info.Size()}, nil
 }

@@ -163,6 +163,9 @@ func TestCommandLine(t *testing.T) {
 	dir := t.TempDir()
 	harness.WriteFile(t, dir, "good.conf", "save 1 2 # often\nactivedefrag yes\n")
 	harness.WriteFile(t, dir, "bad.conf", "port 1\napendonly yes\nsave 5\n")
+	harness.WriteFile(t, dir, "option.conf", "persistence hybrid x=1\n")
+	harness.WriteFile(t, dir, "idle.lua", "local unused\n")
+	harness.WriteFile(t, dir, "doubtful.conf", "appendonly yes\npersistence rdb\nlogfile absent/log\nsave-policy idle.lua\n")
 	harness.WriteFile(t, dir, "acl.conf", "port 0\nuser a on +gett\n")
 	for _, name := range []string{"redis-server", "redis-check-rdb"} {
 		if err := os.Symlink(harness.Binary(t), filepath.Join(dir, name)); err != nil {
@@ -181,7 +184,10 @@ func TestCommandLine(t *testing.T) {
 		{"holdfast check-config good.conf --show save", 0, []string{`save "1 2"`}},
 		{"holdfast check-config bad.conf", 1, []string{"bad.conf:2: unknown directive", "did you mean appendonly", "bad.conf:3: save 5"}},
 		{"holdfast check-config acl.conf", 1, []string{"acl.conf:2", "+gett"}},
-		{"holdfast check-config", 2, []string{"check-config --help"}},
+		{"holdfast check-config option.conf", 1, []string{"option.conf:1", "takes no options"}},
+		{"holdfast check-config doubtful.conf", 0, []string{"doubtful.conf:1: appendonly yes has no effect", "doubtful.conf:3: logfile", "defines no hook"}},
+		{"holdfast check-config doubtful.conf --json", 0, []string{"keeps no log", "doubtful.conf:3: logfile", `defines no hook"`}},
+		{"holdfast check-config", 2, []string{"expected one FILE", "check-config --help"}},
 		{"holdfast check-confg x", 2, []string{"did you mean check-config"}},
 		{"holdfast bad.conf", 1, []string{"bad.conf:2"}},
 		{"holdfast --dir absent", 1, []string{"command line: dir", "no such file"}},

@@ -57,6 +57,7 @@ func TestMoveThereAndBackAsDocumented(t *testing.T) {
 	there, back := guideBlock(t, "conf to-sqlite"), guideBlock(t, "conf from-sqlite")
 	f := newFolder(t, "hybrid")
 	f.refuses("persistence sqlite", "persistence-from hybrid", "appendonly.aof.manifest")
+	f.refuses("persistence sqlite\npersistence-from rdb", "moves only the dump", "persistence-from hybrid")
 	harness.WantText(t, f.visit(there), "Moving the data")
 	harness.WantText(t, f.visit(there), "has no effect")
 	f.visit("persistence sqlite")

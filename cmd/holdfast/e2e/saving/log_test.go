@@ -82,6 +82,20 @@ func TestAppendOnlySwitchesLive(t *testing.T) {
 	server.Start().Client().Want("[1 2 3 4]", "MGET", "saved", "unlogged", "during", "after")
 }
 
+func TestAppendOnlyDoesNotPretendUnderANamedStrategy(t *testing.T) {
+	t.Parallel()
+	for _, c := range []struct{ strategy, appendOnly, other string }{{"rdb", "yes", "no"}, {"none", "yes", "no"}, {"hybrid", "no", "yes"}} {
+		server := harness.Start(t, "--persistence", c.strategy, "--appendonly", c.appendOnly)
+		if warned := strings.Contains(server.Log(), "appendonly yes has no effect"); warned != (c.appendOnly == "yes") {
+			t.Errorf("%s: warned: %v", c.strategy, warned)
+		}
+		client := server.Client()
+		client.WantError("has chosen the strategy "+c.strategy, "CONFIG", "SET", "appendonly", c.appendOnly)
+		client.Must("CONFIG", "SET", "maxmemory", "1gb")
+		client.Must("CONFIG", "SET", "appendonly", c.other)
+	}
+}
+
 func TestRewriteWorksWithAppendOnlyOff(t *testing.T) {
 	t.Parallel()
 	server, client := start(t, "--save", "")

@@ -33,6 +33,7 @@ type Printer struct {
 	Progress Progress
 
 	untimed int64 // commands that a time filter could not judge
+	matched bool
 }
 
 // Run prints the log at path, which is a file, a manifest or a folder. It shows
@@ -61,6 +62,9 @@ func (p *Printer) Run(path string) error {
 		default:
 			faults = append(faults, fmt.Errorf("%s is damaged: %w", printable(file.Path), fault))
 		}
+	}
+	if !p.matched && len(p.Commands) > 0 {
+		fmt.Fprintf(p.Notes, "note: nothing matches; --command takes whole names, as the log has them\n")
 	}
 	if p.untimed > 0 {
 		fmt.Fprintf(p.Notes, "warning: %d commands have no time and are not shown; times need aof-timestamp-enabled yes\n", p.untimed)
@@ -95,6 +99,7 @@ func (p *Printer) printFile(file aof.Checked) error {
 		if !p.passes(command, args, r.Time()) {
 			continue
 		}
+		p.matched = true
 		if p.JSON {
 			line := loggedCommand{File: filepath.Base(file.Path), Offset: r.Offset(), Args: jsonArgs(args)}
 			if line.DB, _ = strconv.Atoi(db); r.Time() != 0 {

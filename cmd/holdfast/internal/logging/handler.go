@@ -6,20 +6,30 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 	"unicode"
 	"unicode/utf8"
 )
 
-// handler turns records into text for a Log.
+// handler turns records into text for write.
 type handler struct {
-	log *Log
+	level slog.Leveler
+	write func(at time.Time, level slog.Level, message []byte) error
 	// attrs are already formatted, and group is the prefix of further keys.
 	attrs []byte
 	group string
 }
 
+// Warnings returns a logger for a command-line tool: say gets each warning or error, as one line.
+func Warnings(say func(line string)) *slog.Logger {
+	return slog.New(&handler{level: slog.LevelWarn, write: func(_ time.Time, _ slog.Level, message []byte) error {
+		say(string(message))
+		return nil
+	}})
+}
+
 func (h *handler) Enabled(_ context.Context, level slog.Level) bool {
-	return level >= h.log.level.Level()
+	return level >= h.level.Level()
 }
 
 func (h *handler) Handle(_ context.Context, record slog.Record) error {
@@ -27,11 +37,11 @@ func (h *handler) Handle(_ context.Context, record slog.Record) error {
 	for attr := range record.Attrs {
 		message = appendAttr(message, h.group, attr)
 	}
-	return h.log.write(record.Time, record.Level, message)
+	return h.write(record.Time, record.Level, message)
 }
 
 func (h *handler) WithAttrs(attrs []slog.Attr) slog.Handler {
-	derived := handler{h.log, slices.Clone(h.attrs), h.group}
+	derived := handler{h.level, h.write, slices.Clone(h.attrs), h.group}
 	for _, attr := range attrs {
 		derived.attrs = appendAttr(derived.attrs, h.group, attr)
 	}
@@ -39,7 +49,7 @@ func (h *handler) WithAttrs(attrs []slog.Attr) slog.Handler {
 }
 
 func (h *handler) WithGroup(name string) slog.Handler {
-	return &handler{h.log, h.attrs, within(h.group, name)}
+	return &handler{h.level, h.write, h.attrs, within(h.group, name)}
 }
 
 func within(group, name string) string {

@@ -56,7 +56,7 @@ func Open(cfg *config.Config) (*Log, error) { return open(cfg, os.Stdout, "") }
 // open finds the system's syslog socket if syslogSocket is "".
 func open(cfg *config.Config, stdout io.Writer, syslogSocket string) (*Log, error) {
 	l := &Log{path: cfg.Path(cfg.LogFile), stdout: stdout}
-	l.Logger = slog.New(&handler{log: l})
+	l.Logger = slog.New(&handler{level: &l.level, write: l.write})
 	l.SetLevel(cfg.LogLevel)
 	// Or else Go ends the process, unsaved, when the reader of its output goes away.
 	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
