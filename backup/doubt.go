@@ -61,7 +61,8 @@ func doubtWriter(r *recipe, windows []timeline.Window) error {
 		return nil
 	}
 	for _, w := range windows {
-		sideBySide := w.Base.Time.Before(chosen.Base.Time) && lastWrite(w).After(chosen.Base.Time.Add(handover))
+		wentOn := lastWrite(w).After(chosen.Base.Time.Add(handover)) || lastWrite(w).After(lastWrite(chosen))
+		sideBySide := w.Base.Time.Before(chosen.Base.Time) && wentOn
 		if sideBySide && w.Base.Writer != chosen.Base.Writer && lastWrite(w).After(lastWrite(rival)) {
 			rival = w
 		}

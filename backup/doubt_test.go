@@ -48,10 +48,15 @@ func TestCopysStreamIsNotTakenForTheOriginals(t *testing.T) {
 		}
 		restoreCopy(RestoreRequest{})
 		staging := w.start(fsys, keys(3))
+		window := original.Status().Streams[0].Base
+		w.pass(5 * time.Second)
+		original.do("SET soon after")
+		w.pass(time.Second)
+		w.wantError(errors.New(fmt.Sprint(w.wantRestore(RestoreRequest{}, staging.copy()).Notes)), "two servers", "--backup "+window)
+
 		w.pass(ten)
 		original.do("SET real data")
 		w.pass(time.Second)
-		window := original.Status().Streams[0].Base
 		for _, request := range []RestoreRequest{{}, {At: time.Now()}} {
 			_, _, err := w.restore(request)
 			w.wantError(err, "two servers", "--backup "+window)

@@ -88,7 +88,11 @@ func (a *Archive) pruneShelf(ctx context.Context, s shelf, instance string, dryR
 		doomed := slices.ContainsFunc(decisions, func(d retention.Decision) bool { return !d.Keep })
 		var err error
 		if newest, ok := (catalog.Listing{Backups: backups}).Newest(a.now()); ok && doomed {
-			err = readSnapshot(ctx, s.store, newest, nil, &meter{}, nil)
+			if err = readSnapshot(ctx, s.store, newest, nil, &meter{}, nil); err != nil {
+				defer func() {
+					verdicts[newest.ID()] = retention.Decision{Keep: true, Reason: "the newest, but it fails its check"}
+				}()
+			}
 		}
 		for i, e := range backups {
 			if !decisions[i].Keep && err == nil && !dryRun {

@@ -49,6 +49,9 @@ func (a *Archive) prepare(ctx context.Context, request RestoreRequest, scratch s
 	if request.AOF != "" {
 		return localRecipe(request)
 	}
+	if len(a.stores) == 0 && (request.BeforeCommand != "" || !request.At.IsZero()) {
+		return nil, errors.New("there is no backup-target line; to restore from the server's own log, give its folder to --from")
+	}
 	keys, err := loadKeys(a.cfg, request.Keys)
 	if err != nil {
 		return nil, err

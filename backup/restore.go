@@ -59,7 +59,7 @@ type Restored struct {
 	Notes []string `json:"notes,omitempty"`
 }
 
-// ParseTime reads RFC 3339, a local date and time, or a duration followed by
+// ParseTime reads RFC 3339, Unix seconds, a local date and time, or a duration followed by
 // "ago". A time that is given to the second includes all of that second.
 func ParseTime(text string) (time.Time, error) { return calendar.ParseMoment(text, time.Now()) }
 
@@ -94,11 +94,19 @@ func (a *Archive) Restore(ctx context.Context, request RestoreRequest) (Restored
 	if len(old) > 0 && !request.Force {
 		return Restored{}, fmt.Errorf("%s already has data (%s); --force sets it aside", to, strings.Join(old, ", "))
 	}
+	var unshipped []string
+	if request.AOF == "" && a.onRealDisk() {
+		unshipped = a.shipWaitingLog(ctx, to, request.Target)
+	}
 	recipe, err := a.prepare(ctx, request, to)
 	if err != nil {
+		for _, note := range unshipped {
+			err = errors.Join(err, errors.New(note))
+		}
 		return Restored{}, err
 	}
 	defer recipe.close()
+	recipe.Notes = append(recipe.Notes, unshipped...)
 	recipe.SetAside, err = folder.Install(func(w io.Writer) error { return a.produce(ctx, recipe, w) })
 	if err != nil {
 		if recipe.SetAside != "" {

@@ -247,6 +247,7 @@ func TestCheckConfigNamesThePlace(t *testing.T) {
 		`backup-schedule s "CRON_TZ=Mars/Base @daily"`:         "unknown time zone",
 		`backup-schedule s @daily keep=0`:                      `keep: "0" is not a number`,
 		`backup-schedule s @daily keep-for=30`:                 "not a duration",
+		`backup-schedule s @daily keep-for=6m`:                 "is minutes",
 		`backup-schedule s @daily kep=3`:                       "unknown option kep",
 		`backup-schedule s @daily targets=a,c`:                 `no backup-target is named "c"; there are a`,
 		`backup-schedule stream @daily`:                        "kept for backup-stream",

@@ -153,8 +153,9 @@ func TestPruneNeedsASoundNewestBackup(t *testing.T) {
 		n.stop()
 		w.conf = oneTarget + `backup-schedule ten "@every 10m" keep=1`
 		a.SetFault(corrupting(a))
-		_, err := w.archive(n.fsys, slog.DiscardHandler).Prune(w.t.Context(), PruneRequest{})
+		decisions, err := w.archive(n.fsys, slog.DiscardHandler).Prune(w.t.Context(), PruneRequest{})
 		w.wantError(err, "checksum")
+		w.want("the reason for the newest", decisions[1].Reason, "the newest, but it fails its check")
 		w.want("backups", w.times("a", "ten/"), "[0010 0020]")
 	})
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"maps"
 	"math"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -211,8 +212,16 @@ func (s settings) parseSchedule(line config.BackupSchedule) (scheduler.Schedule,
 			}
 			return holdDrop.set(strings.TrimSuffix(value, "%"))
 		}})
+	if text := line.Options.Get("keep-for"); err == nil && inMinutes.MatchString(text) {
+		// Someone who means months would keep only the newest backup.
+		if first := spec.Next(time.Now()); spec.Next(first).Sub(first) > max(schedule.Policy.KeepFor, 59*time.Minute) {
+			err = fmt.Errorf("keep-for=%s is minutes, and less than the time between two runs; write months in days, as 90d", text)
+		}
+	}
 	return schedule, err
 }
+
+var inMinutes = regexp.MustCompile(`^\d+m$`)
 
 func (s settings) parseStream(line config.Named) (stream.Settings, error) {
 	settings := stream.Settings{Target: line.Name, KeepFor: 7 * 24 * time.Hour, Budget: 1 << 30}

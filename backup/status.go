@@ -4,11 +4,9 @@ import "time"
 
 // Status is what a running server knows of its backups.
 type Status struct {
-	Instance string
-	// Successes and Failures count results since the start.
-	Successes, Failures int64
-	Schedules           []ScheduleStatus
-	Streams             []StreamStatus
+	Instance  string
+	Schedules []ScheduleStatus
+	Streams   []StreamStatus
 }
 
 // ScheduleStatus is one schedule on one target.
@@ -19,6 +17,8 @@ type ScheduleStatus struct {
 	// Newest and Held, the number of held backups, are from this process's last success.
 	Newest Result
 	Held   int
+	// Successes and Failures count results since the start.
+	Successes, Failures int64
 }
 
 // StreamStatus is the continuous backup to one target.
@@ -43,9 +43,7 @@ func (s *Service) Status() Status {
 	if w == nil {
 		return status
 	}
-	lanes, successes, failures := w.scheduler.Status()
-	status.Successes, status.Failures = successes, failures
-	for _, l := range lanes {
+	for _, l := range w.scheduler.Status() {
 		h := Health{Schedule: l.Schedule, Target: l.Target, State: StateOK, Last: l.LastSuccess, Due: l.Due, Error: l.Error}
 		switch {
 		case l.Overdue:
@@ -55,7 +53,7 @@ func (s *Service) Status() Status {
 		case l.LastSuccess.IsZero():
 			h.State = StatePending
 		}
-		status.Schedules = append(status.Schedules, ScheduleStatus{h, l.Running, describeResult(l.Last), l.Held})
+		status.Schedules = append(status.Schedules, ScheduleStatus{h, l.Running, describeResult(l.Last), l.Held, l.Successes, l.Failures})
 	}
 	for _, running := range w.streams {
 		now := running.Status()

@@ -66,6 +66,9 @@ func (s *Server) backupCommand(c *engine.Call) error {
 	switch {
 	case backups == nil:
 		return engine.Error("ERR this server is built without backups")
+	case engine.Is(word, "run") && !s.replication.HasData():
+		// It would count as the newest, and push a good one out.
+		return engine.Error("ERR this replica is empty because it has yet to sync, so there is nothing to back up")
 	case engine.Is(word, "run"):
 		var schedules []string
 		for _, name := range c.Args[3:] {

@@ -42,7 +42,25 @@ func checkBackupConfig(cfg *config.Config) error {
 	if err := backup.CheckConfig(cfg); err != nil {
 		return err
 	}
-	return withArchive(cfg, true, func(context.Context, *backup.Archive) error { return nil })
+	defer enter(cfg.Dir)()
+	_, stop, err := openArchive(context.Background(), cfg, toolPlugins(cfg), backup.Policy{}, true)
+	if err == nil {
+		stop()
+	}
+	return err
+}
+
+// enter changes the working folder if it can, and returns what changes it back.
+func enter(dir string) (leave func()) {
+	here, err := os.Getwd()
+	if err != nil || os.Chdir(dir) != nil {
+		return func() {}
+	}
+	return func() { _ = os.Chdir(here) }
+}
+
+func toolPlugins(cfg *config.Config) host.Options {
+	return host.Options{Builtins: builtin.Programs(), PluginDir: cfg.Path(cfg.PluginDir), Logger: warningLogger()}
 }
 
 // withArchive runs a subcommand's body with the targets started, until Ctrl-C.
@@ -54,10 +72,10 @@ func withArchive(cfg *config.Config, inDir bool, body func(context.Context, *bac
 func withArchiveUnder(policy backup.Policy, cfg *config.Config, inDir bool, body func(context.Context, *backup.Archive) error) error {
 	ctx, cancel := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer cancel()
-	if here, err := os.Getwd(); err == nil && inDir && os.Chdir(cfg.Dir) == nil {
-		defer func() { _ = os.Chdir(here) }()
+	if inDir {
+		defer enter(cfg.Dir)()
 	}
-	archive, stop, err := openArchive(ctx, cfg, host.Options{Builtins: builtin.Programs(), PluginDir: cfg.Path(cfg.PluginDir), Logger: warningLogger()}, policy)
+	archive, stop, err := openArchive(ctx, cfg, toolPlugins(cfg), policy, false)
 	if err != nil {
 		return err
 	}

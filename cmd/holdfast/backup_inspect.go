@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
 	"strings"
 	"text/tabwriter"
 
@@ -70,6 +71,9 @@ func newBackupListCommand() *cobra.Command {
 				})
 				if len(listing.Backups)+len(listing.Windows) == 0 && err == nil {
 					fmt.Fprintln(out, "There are no backups.")
+					if _, err := os.Stat(strings.TrimPrefix(flags.from, "file://")); err != nil && flags.from != "" && !strings.Contains(strings.TrimPrefix(flags.from, "file://"), "://") {
+						fmt.Fprintln(command.ErrOrStderr(), "note:", err)
+					}
 				}
 				return err
 			})

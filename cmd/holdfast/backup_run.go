@@ -44,7 +44,9 @@ REDISCLI_AUTH. The exit code is 1 unless every target has confirmed.`,
 			new(progressLine).while("waiting for the backup", func() {
 				reply, err = askServer(cfg, user, append([]string{"HOLDFAST", "BACKUP", "RUN"}, schedules...))
 			})
-			if err != nil {
+			if err != nil && flags.json {
+				return errors.Join(err, printJSON(command.OutOrStdout(), []map[string]string{{"error": err.Error()}}))
+			} else if err != nil {
 				return err
 			}
 			var stored []map[string]any

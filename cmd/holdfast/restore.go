@@ -30,7 +30,8 @@ checked before the folder changes. Holdfast and Redis load the result with
 appendonly on or off. Keys whose expiry has passed are dropped by that load.
 
 --at and --before-command need continuous backup (backup-stream), or a local AOF
-given to --from. TIME is RFC 3339, local time, or a duration and "ago".`,
+given to --from. TIME is RFC 3339, local time, Unix seconds, or a duration and "ago".
+With both --config and --from, the URL takes the place of the configured targets.`,
 		Example: `  holdfast restore --config /etc/redis/redis.conf --to /var/lib/redis
   holdfast restore --from s3://my-bucket/prod -o region=eu-west-1 --identity key.txt --to ./data
   holdfast restore --config redis.conf --to /var/lib/redis --at "10m ago" --force
@@ -105,6 +106,8 @@ func localAOF(from string) (string, error) {
 		return "", nil
 	case err != nil:
 		return "", err
+	case !info.IsDir() && slices.Contains([]string{".zst", ".age", ".gpg", ".json"}, filepath.Ext(path)):
+		return "", fmt.Errorf("%s is a file of a backup: give --from the folder above its schedule's, and --backup its name", path)
 	}
 	isManifest := func(e os.DirEntry) bool { return strings.HasSuffix(e.Name(), aof.ManifestSuffix) }
 	inside, _ := os.ReadDir(path)

@@ -17,8 +17,9 @@ import (
 	"github.com/holdfast-kv/holdfast/plugins/sdk"
 )
 
-// openArchive starts the plugins of the configured targets. stop ends them.
-func openArchive(ctx context.Context, cfg *config.Config, plugins host.Options, policy backup.Policy) (archive *backup.Archive, stop func(), err error) {
+// openArchive starts the plugins of the configured targets. stop ends them. Unless
+// needAll is set, one of several that cannot start fails only when it is used.
+func openArchive(ctx context.Context, cfg *config.Config, plugins host.Options, policy backup.Policy, needAll bool) (archive *backup.Archive, stop func(), err error) {
 	var started []*host.Target
 	stop = func() {
 		var stopping sync.WaitGroup
@@ -30,7 +31,9 @@ func openArchive(ctx context.Context, cfg *config.Config, plugins host.Options, 
 	archive, err = backup.Open(ctx, cfg, backup.Options{
 		StartTarget: func(ctx context.Context, line config.BackupTarget) (sdk.Target, error) {
 			target, err := host.StartTarget(ctx, plugins, host.TargetSpec{Name: line.Name, URL: line.URL, Options: line.Options.Map()})
-			if err != nil {
+			if err != nil && !needAll && len(cfg.BackupTargets) > 1 {
+				return unusableTarget{sdk.Permanent(fmt.Errorf("%s: %w", line.Place, err))}, nil
+			} else if err != nil {
 				return nil, err
 			}
 			started = append(started, target)
@@ -63,7 +66,7 @@ type backups struct {
 }
 
 func openBackups(cfg *config.Config, plugins host.Options, policy backup.Policy) (*backups, error) {
-	archive, stop, err := openArchive(context.Background(), cfg, plugins, policy)
+	archive, stop, err := openArchive(context.Background(), cfg, plugins, policy, true)
 	if err != nil {
 		return nil, err
 	}
@@ -194,11 +197,13 @@ func (b *backups) Info() core.Fields {
 	status := b.service.Status()
 	var lines core.Fields
 	var running, overdue, held int
+	var successes, failures int64
 	var last time.Time
 	var lag time.Duration
 	outcome := "ok"
 	for i, s := range status.Schedules {
 		lines = append(lines, infoLine(fmt.Sprint("backup_schedule", i), scheduleFields(s)))
+		successes, failures = successes+s.Successes, failures+s.Failures
 		if held += s.Held; s.Running {
 			running++
 		}
@@ -220,7 +225,7 @@ func (b *backups) Info() core.Fields {
 	}
 	return append(fields(
 		"backup_enabled", len(status.Schedules) > 0, "backup_instance", status.Instance, "backup_in_progress", running > 0,
-		"backup_last_status", outcome, "backup_last_success_time", last, "backup_successes", status.Successes, "backup_failures", status.Failures,
+		"backup_last_status", outcome, "backup_last_success_time", last, "backup_successes", successes, "backup_failures", failures,
 		"backup_overdue", overdue, "backup_held", held, "backup_streams", len(status.Streams), "backup_stream_lag_ms", lag,
 	), lines...)
 }

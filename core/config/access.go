@@ -143,5 +143,9 @@ func (d *directive) replacement(c *Config, text string) (any, error) {
 // IsSecret reports whether a directive's value must stay out of logs, MONITOR and the slow log.
 func IsSecret(directive string) bool {
 	d := lookup(directive)
+	if d == nil {
+		// A misspelt directive has the same password.
+		d = lookup(nearest(strings.ToLower(directive)))
+	}
 	return d != nil && d.is(secret)
 }

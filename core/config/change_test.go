@@ -179,3 +179,12 @@ func isInclude(line string) bool {
 	words, _ := scanWords(line, pastedSpace)
 	return len(words) > 0 && strings.EqualFold(words[0].text, "include")
 }
+
+func TestRewriteKeepsEachUserBesideItsComments(t *testing.T) {
+	inFolder(t, "a.conf", "# on call\nuser zed on # all\n# reads\nuser app on # little\nuser gone on # soon\nhz 5\n")
+	c := mustLoad(t, "a.conf")
+	c.Users = []User{{Name: "app", Rules: []string{"off"}}, {Name: "new", Rules: []string{"on"}}, {Name: "zed", Rules: []string{"on"}}}
+	if got, want := rewritten(t, c), "# on call\nuser zed on # all\n# reads\nuser app off # little\n# soon\nuser new on\nhz 5\n"; got != want {
+		t.Errorf("got\n%s\nwant\n%s", got, want)
+	}
+}

@@ -182,7 +182,9 @@ var backupTargets = hidingOptions(repeated("NAME URL [key=value ...]",
 var backupSchedules = repeated(`NAME "CRON" [key=value ...]`,
 	func(earlier []BackupSchedule, args []string, at Place) (BackupSchedule, error) {
 		options, err := parseEntry(args)
-		if err != nil {
+		if err != nil && len(args) > 2 && !strings.Contains(args[1], " ") && !strings.Contains(args[2], "=") {
+			return BackupSchedule{}, errors.New(`put the schedule in quotes, as in "30 2 * * *" or "@every 10m", and write options as key=value`)
+		} else if err != nil {
 			return BackupSchedule{}, err
 		}
 		if i := slices.IndexFunc(earlier, func(s BackupSchedule) bool { return s.Name == args[0] }); i >= 0 {
@@ -221,7 +223,7 @@ var webhook = func() kind {
 var listenAddress = checked("HOST:PORT", func(arg string) error {
 	_, port, err := net.SplitHostPort(arg)
 	if _, portErr := strconv.ParseUint(port, 10, 16); arg != "" && (err != nil || portErr != nil) {
-		return errors.New("argument must be an address with a port, such as 127.0.0.1:9121")
+		return errors.New("argument must be an address with a port, such as 127.0.0.1:9180")
 	}
 	return nil
 })

@@ -180,7 +180,7 @@ func TestFaultsNamePlaceAndCause(t *testing.T) {
 		"backup-target ../a s3://b":                "a name starts with",
 		"backup-target a s3://u:hunter2@b hunter2": "option 1 is not key=value",
 		"backup-target a s3://b k=hunter2 k=2":     "option k is given twice",
-		"backup-schedule a 30 2 * * *":             "quote a value that has spaces",
+		"backup-schedule a 30 2 * * *":             "put the schedule in quotes",
 		"backup-alert-url hunter2":                 "http://",
 	} {
 		t.Run(line, func(t *testing.T) {

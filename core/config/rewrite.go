@@ -111,6 +111,10 @@ func (e editor) update(d *directive, want [][]string, existing []statement) {
 		// Only the end of the file is sure to come after every include.
 		own, want = nil, overriding(d, want, included)
 	}
+	if d.is(fileOnly) && len(own) > 0 {
+		e.updateByName(d, want, own)
+		return
+	}
 	var appended []statement
 	for i, args := range want {
 		s := statement{directive: d, args: args}
@@ -126,6 +130,24 @@ func (e editor) update(d *directive, want [][]string, existing []statement) {
 		}
 	}
 	e.appended[d.name] = appended
+}
+
+// updateByName keeps each line, such as a user's, beside the comments about it.
+func (e editor) updateByName(d *directive, want [][]string, own []statement) {
+	var added []string
+	last := own[len(own)-1].at.Line
+	for _, args := range want {
+		s := statement{directive: d, args: args}
+		i := slices.IndexFunc(own, func(old statement) bool { return old.args[0] == args[0] })
+		if i < 0 {
+			added = append(added, s.line())
+			continue
+		}
+		s.comment = own[i].comment
+		e.replaced[own[i].at.Line] = []string{s.line()}
+		own = slices.Delete(own, i, i+1)
+	}
+	e.replaced[last] = append(e.replaced[last], added...)
 }
 
 func commentAlone(s statement) []string {

@@ -49,6 +49,9 @@ func (s statement) explain(err error) error {
 	if !d.is(secret) && len(s.args) > 0 {
 		written = fmt.Sprintf("%s %.200s", d.name, joinWords(s.args))
 	}
+	if errors.Is(err, errArgumentCount) && d.kind.syntax == "TEXT" && len(s.args) > 1 {
+		return fmt.Errorf("%s: %s: %w; put a value that has spaces in quotes", s.at, written, err)
+	}
 	if errors.Is(err, errArgumentCount) {
 		return fmt.Errorf("%s: %s: %w; the form is: %s %s", s.at, written, err, d.name, d.kind.syntax)
 	}

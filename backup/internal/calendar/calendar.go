@@ -7,6 +7,7 @@ package calendar
 import (
 	"errors"
 	"fmt"
+	"regexp"
 	"strings"
 	"time"
 	_ "time/tzdata" // CRON_TZ must work in a container that has no zone files
@@ -45,6 +46,9 @@ func Parse(text string) (Spec, error) {
 	case fields[0] == "@every":
 		return parseEvery(fields[1:])
 	}
+	if len(fields) == 5 {
+		fields[4] = sundayAsZero(fields[4])
+	}
 	parsed, err := cron.ParseStandard(strings.Join(fields, " "))
 	if err != nil {
 		return Spec{}, err
@@ -55,6 +59,19 @@ func Parse(text string) (Spec, error) {
 		return Spec{}, errors.New("no date matches it")
 	}
 	return spec, nil
+}
+
+var endsOnSeven = regexp.MustCompile(`^([0-6])-7$`)
+
+// sundayAsZero allows for crontab's other number for Sunday, which the library lacks.
+func sundayAsZero(weekdays string) string {
+	items := strings.Split(weekdays, ",")
+	for i, item := range items {
+		if items[i] = endsOnSeven.ReplaceAllString(item, "$1-6,0"); item == "7" {
+			items[i] = "0"
+		}
+	}
+	return strings.Join(items, ",")
 }
 
 func parseEvery(fields []string) (Spec, error) {

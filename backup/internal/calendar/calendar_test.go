@@ -33,6 +33,8 @@ func TestNext(t *testing.T) {
 			"2040-12-30T12:00:00Z 2040-12-31T00:00:00-05:00 2041-01-01T00:00:00-05:00"},
 		{"leap day", "CRON_TZ=Europe/Berlin 0 0 29 2 *",
 			"2092-03-01T00:00:00Z 2096-02-29T00:00:00+01:00 2104-02-29T00:00:00+01:00"},
+		{"Sunday as 7", "TZ=UTC 0 0 * * 7", "2026-01-01T00:00:00Z 2026-01-04T00:00:00Z 2026-01-11T00:00:00Z"},
+		{"a range up to 7", "TZ=UTC 0 0 * * 2,6-7", "2026-01-01T00:00:00Z 2026-01-03T00:00:00Z 2026-01-04T00:00:00Z 2026-01-06T00:00:00Z"},
 		{"period", "@every  90s", "2026-01-01T00:00:01.5Z 2026-01-01T00:01:30Z 2026-01-01T00:03:00Z"},
 		{"one second", "@every 1s", "2026-01-01T00:00:01.5Z 2026-01-01T00:00:02Z 2026-01-01T00:00:03Z"},
 	} {
@@ -78,6 +80,7 @@ func TestParseMoment(t *testing.T) {
 		"2026-07-01 12:00:05":       "2026-07-01T10:00:05.999Z",
 		"2026-01-01T12:00":          "2026-01-01T11:00:00.999Z",
 		"13:30:00":                  "2026-07-01T11:30:00.999Z",
+		"1782900005":                "2026-07-01T10:00:05.999Z",
 		"10m ago":                   "2026-07-01T11:50:00Z",
 		"1 day 2 hours ago":         "2026-06-30T10:00:00Z",
 	} {
@@ -85,7 +88,7 @@ func TestParseMoment(t *testing.T) {
 			t.Errorf("%q gives %v, %v; want %s", text, got, err, want)
 		}
 	}
-	for text, want := range map[string]string{"2026-03-29 02:30": "skipped", "2026-10-25 02:30": "twice", "noon": "not a time", "x ago": "not a duration"} {
+	for text, want := range map[string]string{"2026-03-29 02:30": "skipped", "2026-10-25 02:30": "twice", "noon": "not a time", "20260701": "not a time", "x ago": "not a duration"} {
 		if _, err := ParseMoment(text, now); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q gives %v, want %q", text, err, want)
 		}

@@ -47,7 +47,7 @@ func ParseDuration(text string) (time.Duration, error) {
 
 var spelledUnit = regexp.MustCompile(`(?:(s)ec(?:ond)?|(m)in(?:ute)?|(h)our|(d)ay|(w)eek)s?`)
 
-// ParseMoment reads RFC 3339, a date and time or a time of today in now's zone,
+// ParseMoment reads RFC 3339, Unix seconds, a date and time or a time of today in now's zone,
 // or a duration followed by "ago". A moment given to the second stands for the
 // end of that second.
 func ParseMoment(text string, now time.Time) (time.Time, error) {
@@ -64,6 +64,10 @@ func ParseMoment(text string, now time.Time) (time.Time, error) {
 }
 
 func parseClock(text string, now time.Time) (time.Time, error) {
+	// Fewer digits are more likely a date or a year.
+	if seconds, err := strconv.ParseUint(text, 10, 36); err == nil && len(text) == 10 {
+		return time.Unix(int64(seconds), 0), nil
+	}
 	stamp := strings.Replace(strings.ToUpper(text), " ", "T", 1)
 	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04:05Z0700", "20060102T150405Z"} {
 		if t, err := time.Parse(layout, stamp); err == nil {

@@ -83,7 +83,7 @@ func (f Folder) listedFiles() []aof.Entry {
 // holds the instance's locks.
 func (f Folder) Install(write func(io.Writer) error) (aside string, err error) {
 	staged := f.path(stagePrefix + f.DBFilename)
-	_ = f.FS.Remove(staged) // of an interrupted restore, and perhaps linked to a base
+	_ = f.FS.Remove(staged) // of an interrupted restore
 	defer func() { _ = f.FS.Remove(staged) }()
 	if err := f.create(staged, write); err != nil {
 		return "", err
@@ -212,7 +212,28 @@ func (f Folder) addLog(folder, dump, mark string, old []string) (aof.Manifest, e
 		err = f.create(filepath.Join(folder, increment.Name), func(io.Writer) error { return nil })
 	}
 	if err == nil {
-		err = disk.Clone(f.FS, dump, filepath.Join(folder, base.Name))
+		// Not a link, or copying a file over the dump would replace the base too.
+		err = f.copy(dump, filepath.Join(folder, base.Name))
 	}
 	return aof.Manifest{Base: &base, Increments: []aof.Entry{increment}}, err
+}
+
+// copy gives the new file its name only when it is whole.
+func (f Folder) copy(from, to string) error {
+	source, err := disk.Open(f.FS, from)
+	if err != nil {
+		return err
+	}
+	defer source.Close()
+	staged := f.path(stagePrefix + f.DBFilename + ".base")
+	_ = f.FS.Remove(staged) // of an interrupted restore
+	defer func() { _ = f.FS.Remove(staged) }()
+	err = f.create(staged, func(w io.Writer) error {
+		_, err := io.Copy(w, source)
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	return disk.Clone(f.FS, staged, to)
 }

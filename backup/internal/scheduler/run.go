@@ -134,7 +134,7 @@ func (s *Scheduler) finish(j job, result Result) {
 	beat := false
 	s.mu.Lock()
 	if result.Err != nil {
-		s.failures++
+		j.failedRuns++
 		first := j.Error == ""
 		j.Error, j.Alerted, j.fresh = catalog.OneLine(result.Err.Error()), true, false
 		j.retryAt = now.Add(min(firstRetry<<min(j.failures, 16), lastRetry))
@@ -146,7 +146,7 @@ func (s *Scheduler) finish(j job, result Result) {
 			events = append(events, j.event("failure", "the backup failed: "+j.Error))
 		}
 	} else {
-		s.successes++
+		j.storedRuns++
 		if j.Alerted {
 			events = append(events, j.event("recovery", "backups work again: stored "+result.Record.ID()))
 		}

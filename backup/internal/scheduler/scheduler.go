@@ -94,10 +94,12 @@ type lane struct {
 	stale, rivalled       bool
 	wasPutOff             bool
 	// fresh is set from a success until the heartbeat that reports it.
-	fresh   bool
-	last    Result
-	held    int
-	waiters []chan<- Result
+	fresh bool
+	last  Result
+	held  int
+	// These count results since the start.
+	storedRuns, failedRuns int64
+	waiters                []chan<- Result
 }
 
 func (l *lane) key() string { return l.schedule.Name + "/" + l.store.Name }
@@ -122,8 +124,6 @@ type Scheduler struct {
 	snapshotting bool
 	lastSnapshot time.Time
 	activeSince  time.Time // zero while not active
-	successes    int64
-	failures     int64
 }
 
 // New picks up where the state folder says the last process left off.
@@ -281,10 +281,12 @@ type Status struct {
 	// Last and Held are from the last success of this process.
 	Last Result
 	Held int
+	// Successes and Failures count results since the start.
+	Successes, Failures int64
 }
 
-// Status does no I/O. The counts are of results since the start.
-func (s *Scheduler) Status() (lanes []Status, successes, failures int64) {
+// Status does no I/O.
+func (s *Scheduler) Status() (lanes []Status) {
 	now := s.Now()
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -293,7 +295,8 @@ func (s *Scheduler) Status() (lanes []Status, successes, failures int64) {
 			Schedule: l.schedule.Name, Target: l.store.Name, Running: s.busy[l.store],
 			Overdue:     !s.activeSince.IsZero() && !l.due.IsZero() && now.After(l.overdue),
 			LastSuccess: l.LastSuccess, Due: l.due, Error: l.Error, Last: l.last, Held: l.held,
+			Successes: l.storedRuns, Failures: l.failedRuns,
 		})
 	}
-	return lanes, s.successes, s.failures
+	return lanes
 }

@@ -14,6 +14,7 @@ import (
 	"log/slog"
 	"path/filepath"
 	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -33,6 +34,9 @@ const (
 	worthMerging = 8
 	// longLog starts a new base early, if it is also twice the size of the old one.
 	longLog = 512 << 20
+
+	// folderPrefix and a target's name make the folder of its outboxes.
+	folderPrefix = "stream-"
 
 	staleLag     = time.Minute
 	longestPause = 5 * time.Second
@@ -91,7 +95,7 @@ type Stream struct {
 
 // open returns a stream that is not running, and the outboxes of an earlier process.
 func open(ctx context.Context, options Options) (s *Stream, leftovers []string, err error) {
-	s = &Stream{Options: options, dir: filepath.Join(options.Folder.Path, "stream-"+options.Target), closing: make(chan struct{}), failures: map[string]string{}}
+	s = &Stream{Options: options, dir: filepath.Join(options.Folder.Path, folderPrefix+options.Target), closing: make(chan struct{}), failures: map[string]string{}}
 	s.limits.budget, s.limits.chunkSize, s.limits.chunkPieces = s.Budget, min(chunkSize, s.Budget/4), chunkPieces
 	if err := s.Folder.FS.Mkdir(s.dir, 0o700); err != nil && !errors.Is(err, fs.ErrExist) {
 		return nil, nil, err
@@ -116,6 +120,19 @@ func Start(options Options) (*Stream, error) {
 		s.supervise()
 	})
 	return s, nil
+}
+
+// Waiting names the targets for which a folder has an outbox, as far as it can be read.
+func Waiting(folder state.Folder) (targets []string) {
+	names, _ := folder.FS.List(folder.Path)
+	for _, name := range names {
+		if target, ok := strings.CutPrefix(name, folderPrefix); ok {
+			if outboxes, _ := folder.FS.List(filepath.Join(folder.Path, name)); len(outboxes) > 0 {
+				targets = append(targets, target)
+			}
+		}
+	}
+	return targets
 }
 
 // Flush ships what an earlier process left, and fails if the target does not take

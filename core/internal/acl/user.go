@@ -100,6 +100,8 @@ func withoutSecrets(err error) error {
 		return fmt.Errorf("rule %d: Unmatched parenthesis in selector definition", e.number)
 	case errors.Is(e.cause, errUnknownCommand) && isOneWord(e.rule):
 		return fmt.Errorf("Error in applying operation %q: %w", e.rule, e.cause)
+	case errors.Is(e.cause, errSyntax):
+		return fmt.Errorf("rule %d: %w; a password starts with >, a key pattern with ~, and a command with + or -", e.number, e.cause)
 	}
 	return fmt.Errorf("rule %d: %w", e.number, e.cause)
 }

@@ -127,6 +127,8 @@ func (l *Listeners) openUnix(path string, perm fs.FileMode) (err error) {
 			return fmt.Errorf("unixsocket %s: another server is listening there", path)
 		}
 		_ = os.Remove(path) // if this fails, so does Listen
+	} else if err == nil {
+		return fmt.Errorf("unixsocket %s: a file that is not a socket is in the way", path)
 	}
 	if l.unix, err = net.Listen("unix", path); err != nil {
 		return fmt.Errorf("unixsocket: %w", err)

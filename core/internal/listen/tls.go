@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strings"
 	"sync/atomic"
+	"time"
 
 	"github.com/holdfast-kv/holdfast/core/config"
 	"github.com/holdfast-kv/holdfast/core/internal/tlsconf"
@@ -40,10 +41,16 @@ func (l *Listeners) loadTLS(cfg *config.Config) error {
 		return nil
 	}
 	settings, err := tlsconf.Server(cfg)
-	if err == nil {
-		l.tls.settings.Store(settings)
+	if err != nil {
+		return err
 	}
-	return err
+	l.tls.settings.Store(settings)
+	// Not an error: the clock may be wrong, and some clients do not check.
+	if leaf, now := settings.Certificates[0].Leaf, time.Now(); leaf != nil && (now.Before(leaf.NotBefore) || now.After(leaf.NotAfter)) {
+		l.engine.Logger.Warn("The certificate is not valid now, so clients that check it cannot connect",
+			"file", cfg.TLSCertFile, "from", leaf.NotBefore, "until", leaf.NotAfter)
+	}
+	return nil
 }
 
 func (l *Listeners) openTLS(cfg *config.Config) (err error) {

@@ -8,6 +8,7 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
+	"io"
 	"net"
 	"strconv"
 	"strings"
@@ -163,8 +164,13 @@ func unexpected(command, line string) error {
 
 func (a *attempt) greet() error {
 	line, err := a.ask("PING")
-	if err != nil {
+	if errors.Is(err, io.EOF) && !a.cfg.TLSReplication {
+		return fmt.Errorf("%w; if that is a TLS port, set tls-replication yes", err)
+	} else if err != nil {
 		return err
+	}
+	if strings.HasPrefix(line, "-NOAUTH") && a.cfg.MasterAuth == "" {
+		return fmt.Errorf("%w; set masterauth", unexpected("PING", line))
 	}
 	// A primary whose disk is failing needs a replica most of all.
 	if code, _, _ := strings.Cut(line, " "); line[0] != '+' && code != "-NOAUTH" && code != "-NOPERM" && code != "-MISCONF" {

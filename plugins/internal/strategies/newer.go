@@ -74,7 +74,8 @@ func (s store) keepNewerDump(layout aof.Layout) (string, error) {
 		return fingerprint, nil
 	}
 	aside, err := disk.AsideName(s.fs, s.dumpPath(), "unloaded")
-	if err == nil {
+	// A link would change with a file that is copied over the dump, but needs no room.
+	if err == nil && s.copyRange(s.dumpPath(), aside, 0, dump.Size()) != nil {
 		err = disk.Clone(s.fs, s.dumpPath(), aside)
 	}
 	if err != nil {

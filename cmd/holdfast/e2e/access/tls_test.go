@@ -21,13 +21,18 @@ import (
 // an issuer it makes an authority.
 func issue(t *testing.T, dir, name string, issuer *tls.Certificate) *tls.Certificate {
 	t.Helper()
+	return issueUntil(t, dir, name, issuer, time.Now().Add(time.Hour))
+}
+
+func issueUntil(t *testing.T, dir, name string, issuer *tls.Certificate, end time.Time) *tls.Certificate {
+	t.Helper()
 	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
 	if err != nil {
 		t.Fatal(err)
 	}
 	template := &x509.Certificate{
 		Subject: pkix.Name{CommonName: name}, IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)}, IsCA: issuer == nil, BasicConstraintsValid: true,
-		NotBefore: time.Now().Add(-time.Hour), NotAfter: time.Now().Add(time.Hour),
+		NotBefore: time.Now().Add(-time.Hour), NotAfter: end,
 	}
 	if issuer == nil {
 		issuer = &tls.Certificate{Leaf: template, PrivateKey: key}
@@ -128,6 +133,13 @@ func TestCertificateRenewalAndNewPort(t *testing.T) {
 	if s.port = next; s.connect(s.member, 0) == nil {
 		t.Error("the new port is closed")
 	}
+
+	if strings.Contains(s.Log(), "not valid now") {
+		t.Error("a good certificate got a warning")
+	}
+	issueUntil(t, s.Dir, "server", s.authority, time.Now().Add(-time.Minute))
+	old.Must("CONFIG", "SET", "tls-cert-file", "server.crt")
+	s.WaitLog("not valid now")
 }
 
 func TestFilesFromOpenSSLAndRedisCLI(t *testing.T) {

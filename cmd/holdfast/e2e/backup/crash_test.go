@@ -41,7 +41,8 @@ func TestServerStartsAfterACutRestore(t *testing.T) {
 			}
 			fsys.HaltAt(fsys.Steps() + step)
 			finished = restoreOn(t, fsys, source) == nil
-			for seed := range uint64(3) {
+			// One folder comes of only one step, and of one seed in eight.
+			for seed := range uint64(40) {
 				files := dataFiles(t, fsys.AfterPowerCut(seed, disktest.AnyOrder))
 				shape := fmt.Sprint(files["appendonlydir/appendonly.aof.manifest"], strings.Contains(files["dump.rdb"], "new"))
 				if shape += fmt.Sprint(slices.Sorted(maps.Keys(files))); seen[shape] {
@@ -61,7 +62,7 @@ func TestServerStartsAfterACutRestore(t *testing.T) {
 			}
 		}
 		if len(seen) < 4 {
-			t.Errorf("only %d distinct folders were tried", len(seen))
+			t.Errorf("in %s, only these folders were tried: %v", c.dir, seen)
 		}
 	}
 }

@@ -90,6 +90,7 @@ func TestSecretsAreRedacted(t *testing.T) {
 		"AUTH hunter2", "AUTH hunter2 hunter2 hunter2", "HELLO 2 SETNAME x AUTH default hunter2", "HELLO AUTH default hunter2",
 		"ACL SETUSER u >hunter2", migrate + "AUTH hunter2", migrate + "COPY AUTH2 u hunter2",
 		"CONFIG SET nothing 1 MASTERAUTH hunter2", "CONFIG SET hz 10 requirepass hunter2 hz", "CONFIG SET backup-target hunter2",
+		"CONFIG SET requirepas hunter2",
 	} {
 		commands = append(commands, strings.Fields(line))
 	}

@@ -56,6 +56,7 @@ func TestANewerDumpIsKeptAside(t *testing.T) {
 	dumping.Stop()
 
 	logging.Start().Client().Want("old", "GET", "k")
+	harness.WriteFile(t, logging.Dir, "dump.rdb", "as if another were copied over it")
 	logging.Stop()
 	kept := matching(t, logging, "dump.rdb.unloaded-*")
 	if len(kept) != 1 {

@@ -20,7 +20,7 @@ func TestPromtool(t *testing.T) {
 	s := startSite(t, "appendonly yes\nsave-policy loss-budget\nbackup-schedule daily @daily\nbackup-stream far\nbackup-target far file://"+otherFileSystem(t))
 	write(s.Client(), "a")
 	s.Client().Must("HOLDFAST", "BACKUP", "RUN")
-	metrics := s.wait("/metrics", 200, `holdfast_keys{db="0"} 1`, "holdfast_backup_successes_total 1", `holdfast_backup_target_up{target="far"} 1`, `event="disk_loss"`)
+	metrics := s.wait("/metrics", 200, `holdfast_keys{db="0"} 1`, `holdfast_backup_successes_total{schedule="daily",target="far"} 1`, `holdfast_backup_target_up{target="far"} 1`, `event="disk_loss"`)
 	s.Stop()
 	for _, job := range []harness.Job{
 		{Args: []string{"check", "rules", rules}},

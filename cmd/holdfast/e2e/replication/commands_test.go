@@ -45,6 +45,8 @@ func TestAuthenticationAndAnnouncements(t *testing.T) {
 		"slaveof 127.0.0.1 %d\nmasteruser copier\nmasterauth wr0ng\nreplica-announce-ip db2.example\nreplica-announce-port 7\nreplica-priority 5\n", primary.Port)).Start()
 	r := replica.Client()
 	replica.WaitLog("Unable to AUTH to MASTER")
+	r.Must("CONFIG", "SET", "masterauth", "")
+	replica.WaitLog("set masterauth")
 	r.Must("CONFIG", "SET", "masterauth", "s3cret")
 	wantSameData(t, p, r)
 	r.WaitInfo("slave_priority", "5")

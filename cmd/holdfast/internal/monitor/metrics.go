@@ -124,8 +124,6 @@ func (s state) collectServer(out samples) {
 }
 
 func (s state) collectBackups(out samples) {
-	out.add("backup_successes_total", "Backups stored, counted for each schedule and target.", float64(s.backups.Successes))
-	out.add("backup_failures_total", "Backups that failed, counted for each schedule and target.", float64(s.backups.Failures))
 	for _, on := range s.shelves {
 		if !on.listedAt.IsZero() {
 			out.add("backup_target_up", "Whether the last listing of the target worked.", flag(on.err == nil), "target", on.Name)
@@ -133,6 +131,8 @@ func (s state) collectBackups(out samples) {
 	}
 	for _, b := range s.backups.Schedules {
 		labels := []string{"schedule", b.Schedule, "target", b.Target}
+		out.add("backup_successes_total", "Backups stored.", float64(b.Successes), labels...)
+		out.add("backup_failures_total", "Backups that failed.", float64(b.Failures), labels...)
 		out.add("backup_overdue", "Whether a backup is later than its grace allows.", flag(b.State == backup.StateOverdue), labels...)
 		out.add("backup_last_ok", "0 if the last run failed.", flag(b.Error == ""), labels...)
 		out.add("backup_held", "Backups that are kept because the key count collapsed after them.", float64(b.Held), labels...)

@@ -155,6 +155,7 @@ func TestOptions(t *testing.T) {
 		{options{"endpoint": store.Options["endpoint"] + "/bucket"}, "without the bucket"},
 		{options{"endpoint": "ftp://127.0.0.1"}, "endpoint"},
 		{options{"path-style": "maybe"}, "must be one of"},
+		{options{"storage-class": "glacier"}, "immediate reads"},
 		{options{"sse": "rot13"}, "must be one of"},
 		{options{"sse-kms-key-id": "k"}, "needs sse=kms"},
 		{options{"sse": "c"}, "need each other"},

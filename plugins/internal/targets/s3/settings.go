@@ -53,6 +53,9 @@ func (t *target) open(rawURL string, options setting.Options) error {
 		return err
 	}
 	t.putOptions = minio.PutObjectOptions{StorageClass: strings.ToUpper(options["storage-class"]), DisableContentSha256: true}
+	if class := t.putOptions.StorageClass; class == "GLACIER" || class == "DEEP_ARCHIVE" {
+		return fmt.Errorf("storage-class %s does not allow immediate reads, which checks and restores need; GLACIER_IR does", class)
+	}
 	if t.putOptions.ServerSideEncryption, err = encryption(options); err != nil {
 		return err
 	}

@@ -43,7 +43,7 @@ func (o Options) Check(known ...string) error {
 	for _, key := range slices.Sorted(maps.Keys(o)) {
 		switch {
 		case len(known) == 0:
-			return fmt.Errorf("unknown option %q: this target has no options", key)
+			return fmt.Errorf("unknown option %q: this target has no options of its own, only timeout and retries", key)
 		case !slices.Contains(known, key):
 			nearest := slices.MinFunc(known, func(a, b string) int { return distance(key, a) - distance(key, b) })
 			return fmt.Errorf("unknown option %q: the nearest is %q", key, nearest)
