@@ -87,14 +87,15 @@ func (a *Archive) pruneShelf(ctx context.Context, s shelf, instance string, dryR
 	apply := func(backups []catalog.Entry, decisions []retention.Decision) {
 		doomed := slices.ContainsFunc(decisions, func(d retention.Decision) bool { return !d.Keep })
 		var err error
-		if newest, ok := (catalog.Listing{Backups: backups}).Newest(a.now()); ok && doomed {
-			if err = readSnapshot(ctx, s.store, newest, nil, &meter{}, nil); err != nil {
-				defer func() {
-					verdicts[newest.ID()] = retention.Decision{Keep: true, Reason: "the newest, but it fails its check"}
-				}()
-			}
+		newest, ok := (catalog.Listing{Backups: backups}).Newest(a.now())
+		if ok && doomed {
+			err = readSnapshot(ctx, s.store, newest, nil, &meter{}, nil)
 		}
+		unsound := err != nil
 		for i, e := range backups {
+			if unsound && e.ID() == newest.ID() {
+				decisions[i].Reason = "the newest, but it fails its check"
+			}
 			if !decisions[i].Keep && err == nil && !dryRun {
 				err = stream.Delete(ctx, s.store, s.listing, e)
 			}

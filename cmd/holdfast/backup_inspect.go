@@ -71,9 +71,7 @@ func newBackupListCommand() *cobra.Command {
 				})
 				if len(listing.Backups)+len(listing.Windows) == 0 && err == nil {
 					fmt.Fprintln(out, "There are no backups.")
-					if _, err := os.Stat(strings.TrimPrefix(flags.from, "file://")); err != nil && flags.from != "" && !strings.Contains(strings.TrimPrefix(flags.from, "file://"), "://") {
-						fmt.Fprintln(command.ErrOrStderr(), "note:", err)
-					}
+					noteMissingFolder(command.ErrOrStderr(), flags.from)
 				}
 				return err
 			})
@@ -81,6 +79,16 @@ func newBackupListCommand() *cobra.Command {
 	}
 	flags.addConfigOrURL(command, fromURLUsage)
 	return command
+}
+
+// noteMissingFolder tells a mistyped path from an empty target. It is no error,
+// since the first backup makes the folder.
+func noteMissingFolder(w io.Writer, from string) {
+	if path := strings.TrimPrefix(from, "file://"); path != "" && !strings.Contains(path, "://") {
+		if _, err := os.Stat(path); err != nil {
+			fmt.Fprintln(w, "note:", err)
+		}
+	}
 }
 
 func newBackupVerifyCommand() *cobra.Command {

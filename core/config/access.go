@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/holdfast-kv/holdfast/core/internal/glob"
 )
@@ -142,10 +143,23 @@ func (d *directive) replacement(c *Config, text string) (any, error) {
 
 // IsSecret reports whether a directive's value must stay out of logs, MONITOR and the slow log.
 func IsSecret(directive string) bool {
-	d := lookup(directive)
-	if d == nil {
-		// A misspelt directive has the same password.
-		d = lookup(nearest(strings.ToLower(directive)))
+	if d := lookup(directive); d != nil {
+		return d.is(secret)
 	}
-	return d != nil && d.is(secret)
+	// A misspelt directive has the same password. This is cheaper than nearest, since
+	// it runs for each argument of a command.
+	const slips = 2
+	return slices.ContainsFunc(secretNames(), func(name string) bool {
+		return max(len(name)-len(directive), len(directive)-len(name)) <= slips && editDistance(strings.ToLower(directive), name) <= slips
+	})
 }
+
+// secretNames are those that CONFIG SET takes.
+var secretNames = sync.OnceValue(func() (names []string) {
+	for _, d := range table {
+		if d.is(secret) && !d.is(fileOnly) {
+			names = append(names, d.name)
+		}
+	}
+	return names
+})

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"strings"
 
 	"github.com/holdfast-kv/holdfast/plugins/sdk"
 	"github.com/holdfast-kv/holdfast/plugins/sdk/disk"
@@ -59,7 +60,9 @@ func (s store) saveDump(ctx context.Context, snapshot io.Reader) error {
 }
 
 func (s store) removeDumpTemps() {
-	err := disk.RemoveTemps(s.fs, s.Dir, func(name string) bool { return name == s.DBFilename })
+	err := disk.RemoveTemps(s.fs, s.Dir, func(name string) bool {
+		return name == s.DBFilename || strings.HasPrefix(name, s.DBFilename+".unloaded-")
+	})
 	s.warnIf(err, "Could not remove an unfinished dump")
 }
 

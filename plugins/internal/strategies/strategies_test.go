@@ -226,6 +226,7 @@ func TestNewerDumpIsKeptAsideOnce(t *testing.T) {
 	session(t, fsys, "hybrid", true, "old")
 	session(t, fsys, "rdb", true, "new")
 	newer := read(t, fsys, dumpFile)
+	must(t, disk.WriteFile(fsys, dataDir+"/temp-dump.rdb.unloaded-20260101T000000Z.AAAAAAAAAA.tmp", []byte("a copy that was cut short")))
 
 	s := session(t, fsys, "hybrid", true)
 	s.wantItems(t, "old")

@@ -24,7 +24,7 @@ func TestDurableKeysWaitForAStreamedLogsSync(t *testing.T) {
 		}
 	}
 	// This strategy keeps its log whatever appendonly says.
-	client.Want("OK", "CONFIG", "SET", "appendonly", "no")
+	client.WantError("has chosen the strategy sqlite", "CONFIG", "SET", "appendonly", "no")
 	server.KillAll()
 	server.Start().Client().Want("3", "GET", "pay:1")
 }
