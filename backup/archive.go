@@ -245,8 +245,12 @@ func (a *Archive) chooseInstance(shelves []shelf, named string) (string, error) 
 		return named, nil
 	}
 	// A folder that cannot be read may be the very reason for a restore.
-	if own, _ := a.folder.Instance(); slices.Contains(names, own) {
+	own, _ := a.folder.Instance()
+	if slices.Contains(names, own) {
 		return own, nil
+	}
+	if own != "" && len(names) > 0 && slices.ContainsFunc(shelves, func(s shelf) bool { return s.err != nil }) {
+		return "", fmt.Errorf("the targets that can be read have no backup of this folder's instance %s; --instance selects another%s", own, introduce(shelves, names))
 	}
 	if len(names) > 1 {
 		return "", fmt.Errorf("several instances have backups here, so choose one with --instance%s", introduce(shelves, names))

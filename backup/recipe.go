@@ -64,8 +64,16 @@ func (a *Archive) prepare(ctx context.Context, request RestoreRequest, scratch s
 	for _, s := range shelves {
 		unreachable = errors.Join(unreachable, s.err)
 	}
+	unused := a.addWaitingLog(shelves)
 	c := chooser{a, request, keys, scratch}
 	r, err := c.choose(ctx, shelves)
+	for _, note := range unused {
+		if err != nil {
+			err = errors.Join(err, errors.New(note))
+		} else {
+			r.note("%s", note)
+		}
+	}
 	switch {
 	case errors.Is(err, errNoBackups) && unreachable != nil:
 		return nil, unreachable
@@ -312,8 +320,9 @@ func withFreshWindow(ctx context.Context, w timeline.Window, use func(timeline.W
 func (c chooser) fromWindow(ctx context.Context, w timeline.Window) (*recipe, error) {
 	m := &meter{report: c.Progress, total: w.Size}
 	var log *spool.File
-	var length int64
+	var length, stored int64
 	err := withFreshWindow(ctx, w, func(w timeline.Window) (err error) {
+		stored = w.Stored()
 		log, err = spool.Write(c.options.FS, c.scratch, func(out io.Writer) (err error) {
 			length, err = w.CopyLog(ctx, out, c.keys, c.At, m.add)
 			return err
@@ -341,6 +350,9 @@ func (c chooser) fromWindow(ctx context.Context, w timeline.Window) (*recipe, er
 	r.Time, r.close = timeline.Later(r.Time, cut.Last).UTC(), func() { closeBase(); log.Close() }
 	if cut.Length > 0 {
 		r.log = io.LimitReader(log.Reader(), cut.Length)
+	}
+	if cut.Length > stored {
+		r.note("the last writes had not reached the target, and come from %s", c.folder.Path)
 	}
 	if c.BeforeCommand != "" {
 		r.note("stopped before the %s of %s", strings.ToUpper(c.BeforeCommand), timeline.Moment(cut.Next))

@@ -9,6 +9,7 @@ import (
 	"io"
 	"path/filepath"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/holdfast-kv/holdfast/backup/internal/calendar"
@@ -94,20 +95,16 @@ func (a *Archive) Restore(ctx context.Context, request RestoreRequest) (Restored
 	if len(old) > 0 && !request.Force {
 		return Restored{}, fmt.Errorf("%s already has data (%s); --force sets it aside", to, strings.Join(old, ", "))
 	}
-	var unshipped []string
-	if request.AOF == "" && a.onRealDisk() {
-		unshipped = a.shipWaitingLog(ctx, to, request.Target)
-	}
 	recipe, err := a.prepare(ctx, request, to)
 	if err != nil {
-		for _, note := range unshipped {
-			err = errors.Join(err, errors.New(note))
-		}
 		return Restored{}, err
 	}
-	defer recipe.close()
-	recipe.Notes = append(recipe.Notes, unshipped...)
-	recipe.SetAside, err = folder.Install(func(w io.Writer) error { return a.produce(ctx, recipe, w) })
+	release := sync.OnceFunc(recipe.close)
+	defer release()
+	recipe.SetAside, err = folder.Install(func(w io.Writer) error {
+		defer release() // the downloads' room is needed for the base of the AOF
+		return a.produce(ctx, recipe, w)
+	})
 	if err != nil {
 		if recipe.SetAside != "" {
 			err = fmt.Errorf("%w; the old files are in %s", err, recipe.SetAside)

@@ -272,6 +272,17 @@ func TestCheckConfigNamesThePlace(t *testing.T) {
 	}
 }
 
+func TestKeepForInMinutesDoesNotDependOnTheClock(t *testing.T) {
+	inWorld(t, oneTarget+`backup-schedule office "0 9-17 * * *" keep-for=120m`, func(w *world) {
+		cfg, err := config.Load([]string{"-"}, strings.NewReader(w.conf))
+		w.check(err)
+		for range 24 {
+			w.check(CheckConfig(cfg))
+			time.Sleep(time.Hour)
+		}
+	})
+}
+
 func TestRestoreOverAnotherStrategysData(t *testing.T) {
 	inWorld(t, oneTarget+"persistence sqlite", func(w *world) {
 		n := w.start(nil, keys(3))

@@ -214,11 +214,21 @@ func (s settings) parseSchedule(line config.BackupSchedule) (scheduler.Schedule,
 		}})
 	if text := line.Options.Get("keep-for"); err == nil && inMinutes.MatchString(text) {
 		// Someone who means months would keep only the newest backup.
-		if first := spec.Next(time.Now()); spec.Next(first).Sub(first) > max(schedule.Policy.KeepFor, 59*time.Minute) {
+		if shortestGap(spec) > max(schedule.Policy.KeepFor, 59*time.Minute) {
 			err = fmt.Errorf("keep-for=%s is minutes, and less than the time between two runs; write months in days, as 90d", text)
 		}
 	}
 	return schedule, err
+}
+
+// shortestGap starts from a fixed date, so that a file is never good on one day and bad on the next.
+func shortestGap(spec calendar.Spec) time.Duration {
+	gap, run := time.Duration(math.MaxInt64), spec.Next(time.Date(2025, 1, 1, 0, 0, 0, 0, time.UTC))
+	for range 25 {
+		next := spec.Next(run)
+		gap, run = min(gap, next.Sub(run)), next
+	}
+	return gap
 }
 
 var inMinutes = regexp.MustCompile(`^\d+m$`)

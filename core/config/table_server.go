@@ -22,7 +22,7 @@ var processRows = topic("Process and log",
 	row("syslog-ident", working, text, "redis", fixed, "Program name in syslog."),
 	row("syslog-facility", working, oneOf("user", "local0", "local1", "local2", "local3", "local4", "local5", "local6", "local7"), "local0", fixed, "Facility in syslog."),
 	row("databases", working, integer(1, 1_000_000), "16", fixed, "Number of databases."),
-	row("hz", working, count, "10", live, "How many times a second, from 1 to 500, timers and the save policy are looked at."),
+	row("hz", working, count, "10", live, "How many times a second timers and the save policy are looked at. 0 counts as 1, and more than 500 as 500."),
 	row("shutdown-on-sigint", working, shutdownFlags, "default", live, "The SHUTDOWN flags that SIGINT stands for."),
 	row("shutdown-on-sigterm", working, shutdownFlags, "default", live, "The SHUTDOWN flags that SIGTERM stands for."),
 )

@@ -83,9 +83,15 @@ func (f Folder) listedFiles() []aof.Entry {
 // holds the instance's locks.
 func (f Folder) Install(write func(io.Writer) error) (aside string, err error) {
 	staged := f.path(stagePrefix + f.DBFilename)
-	_ = f.FS.Remove(staged) // of an interrupted restore
-	defer func() { _ = f.FS.Remove(staged) }()
+	base := staged + ".base"
+	unstage := func() { _, _ = f.FS.Remove(staged), f.FS.Remove(base) }
+	unstage() // after an interrupted restore
+	defer unstage()
 	if err := f.create(staged, write); err != nil {
+		return "", err
+	}
+	// Not a link, or copying a file over the dump would replace the base of the AOF too.
+	if err := f.copy(staged, base); err != nil {
 		return "", err
 	}
 	old, err := f.DataFiles()
@@ -97,7 +103,7 @@ func (f Folder) Install(write func(io.Writer) error) (aside string, err error) {
 			return "", fmt.Errorf("setting the old files aside: %w", err)
 		}
 	}
-	if err := f.commit(staged, old); err != nil {
+	if err := f.commit(staged, base, old); err != nil {
 		return aside, err
 	}
 	for _, name := range old {
@@ -108,8 +114,8 @@ func (f Folder) Install(write func(io.Writer) error) (aside string, err error) {
 	return aside, err
 }
 
-// commit makes a staged dump the folder's dump, and the base of its AOF.
-func (f Folder) commit(dump string, old []string) error {
+// commit makes two staged files the folder's dump and the base of its AOF.
+func (f Folder) commit(dump, base string, old []string) error {
 	// A server refuses a base that has no manifest, so a new AOF folder arrives
 	// whole. One that exists may be shared, or a mount point, and is changed in place.
 	log, staged := f.path(f.AppendDirname), f.path(stagePrefix+f.AppendDirname+"."+f.AppendFilename)
@@ -125,7 +131,7 @@ func (f Folder) commit(dump string, old []string) error {
 	if inPlace && len(f.listedFiles()) == 0 {
 		mark = unlistedMark
 	}
-	manifest, err := f.addLog(log, dump, mark, old)
+	manifest, err := f.addLog(log, base, mark, old)
 	if err != nil {
 		return err
 	}
@@ -200,7 +206,7 @@ func (f Folder) setAside(files []string) (string, error) {
 
 // addLog makes a base and an empty increment under names that no old file has.
 // They mean nothing until the manifest that it returns is written.
-func (f Folder) addLog(folder, dump, mark string, old []string) (aof.Manifest, error) {
+func (f Folder) addLog(folder, snapshot, mark string, old []string) (aof.Manifest, error) {
 	var base, increment aof.Entry
 	taken := func(e aof.Entry) bool { return slices.Contains(old, filepath.Join(f.AppendDirname, e.Name)) }
 	for seq := int64(1); base.Name == "" || taken(base) || taken(increment); seq++ {
@@ -212,28 +218,19 @@ func (f Folder) addLog(folder, dump, mark string, old []string) (aof.Manifest, e
 		err = f.create(filepath.Join(folder, increment.Name), func(io.Writer) error { return nil })
 	}
 	if err == nil {
-		// Not a link, or copying a file over the dump would replace the base too.
-		err = f.copy(dump, filepath.Join(folder, base.Name))
+		err = disk.Clone(f.FS, snapshot, filepath.Join(folder, base.Name))
 	}
 	return aof.Manifest{Base: &base, Increments: []aof.Entry{increment}}, err
 }
 
-// copy gives the new file its name only when it is whole.
 func (f Folder) copy(from, to string) error {
 	source, err := disk.Open(f.FS, from)
 	if err != nil {
 		return err
 	}
 	defer source.Close()
-	staged := f.path(stagePrefix + f.DBFilename + ".base")
-	_ = f.FS.Remove(staged) // of an interrupted restore
-	defer func() { _ = f.FS.Remove(staged) }()
-	err = f.create(staged, func(w io.Writer) error {
+	return f.create(to, func(w io.Writer) error {
 		_, err := io.Copy(w, source)
 		return err
 	})
-	if err != nil {
-		return err
-	}
-	return disk.Clone(f.FS, staged, to)
 }

@@ -310,17 +310,10 @@ func (o *outbox) remove() {
 // Without one its base never arrived, and the log is of no use.
 func (o *outbox) recover() (id string) {
 	text, _ := disk.ReadFile(o.fs, filepath.Join(o.dir, idFile))
-	names, _ := o.fs.List(o.dir)
 	if len(text) == 0 {
 		return ""
 	}
-	for _, name := range names {
-		start, err := strconv.ParseInt(strings.TrimSuffix(name, chunkSuffix), 10, 64)
-		if err != nil {
-			continue
-		}
-		c := &chunk{path: filepath.Join(o.dir, name), start: start, shipped: start, leftover: true}
-		o.measure(c)
+	for _, c := range o.leftoverChunks() {
 		c.since, o.last = c.last, max(o.last, c.last)
 		o.chunks = append(o.chunks, c)
 		o.length.Store(c.end)
@@ -331,4 +324,17 @@ func (o *outbox) recover() (id string) {
 		o.finish(timeline.Crash, time.Time{})
 	}
 	return string(text)
+}
+
+// leftoverChunks returns those on the disk, in order, each as far as it is whole.
+func (o *outbox) leftoverChunks() (chunks []*chunk) {
+	names, _ := o.fs.List(o.dir)
+	for _, name := range names {
+		if start, err := strconv.ParseInt(strings.TrimSuffix(name, chunkSuffix), 10, 64); err == nil {
+			c := &chunk{path: filepath.Join(o.dir, name), start: start, shipped: start, leftover: true}
+			o.measure(c)
+			chunks = append(chunks, c)
+		}
+	}
+	return chunks
 }

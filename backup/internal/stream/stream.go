@@ -14,7 +14,6 @@ import (
 	"log/slog"
 	"path/filepath"
 	"slices"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -34,9 +33,6 @@ const (
 	worthMerging = 8
 	// longLog starts a new base early, if it is also twice the size of the old one.
 	longLog = 512 << 20
-
-	// folderPrefix and a target's name make the folder of its outboxes.
-	folderPrefix = "stream-"
 
 	staleLag     = time.Minute
 	longestPause = 5 * time.Second
@@ -120,19 +116,6 @@ func Start(options Options) (*Stream, error) {
 		s.supervise()
 	})
 	return s, nil
-}
-
-// Waiting names the targets for which a folder has an outbox, as far as it can be read.
-func Waiting(folder state.Folder) (targets []string) {
-	names, _ := folder.FS.List(folder.Path)
-	for _, name := range names {
-		if target, ok := strings.CutPrefix(name, folderPrefix); ok {
-			if outboxes, _ := folder.FS.List(filepath.Join(folder.Path, name)); len(outboxes) > 0 {
-				targets = append(targets, target)
-			}
-		}
-	}
-	return targets
 }
 
 // Flush ships what an earlier process left, and fails if the target does not take

@@ -48,6 +48,9 @@ type Segment struct {
 	Start, End int64
 	Last       time.Time
 	sum        string
+	// Local is set for one that is on this machine and not on the target. It writes
+	// the log from an offset up to End.
+	Local func(out io.Writer, from int64) error
 }
 
 // LogPrefix starts the names of a window's segments.
@@ -166,6 +169,38 @@ func (w *Window) link(segments []Segment) {
 	}
 }
 
+// Extend carries the chain on with local segments, and with their end unless that
+// is zero. It reports false if a hole keeps some of them out of reach.
+func (w *Window) Extend(tail []Segment, end End) (whole bool) {
+	var length int64
+	if len(w.Chain) > 0 {
+		length = w.Chain[len(w.Chain)-1].End
+	}
+	for _, s := range tail {
+		if w.Broken || s.Start > length {
+			return false
+		} else if s.End > length {
+			w.Chain, length, w.To = append(w.Chain, s), s.End, Later(w.To, s.Last)
+			w.Latest = w.To
+		}
+	}
+	if w.End.Reason == "" && end.Reason != "" && end.Length == length {
+		w.End, w.To = end, Later(w.To, end.Time)
+		w.Latest = w.To
+	}
+	return true
+}
+
+// Stored returns the length of the log that the chain has on the target.
+func (w Window) Stored() (length int64) {
+	for _, s := range w.Chain {
+		if s.Local == nil {
+			length = s.End
+		}
+	}
+	return length
+}
+
 // Later returns the later of two times.
 func Later(a, b time.Time) time.Time {
 	if b.After(a) {
@@ -189,18 +224,7 @@ func (w Window) CopyLog(ctx context.Context, out io.Writer, keys *codec.Keys, un
 	reached := w.Base.Time
 	var hole error
 	for _, s := range w.Chain {
-		err := w.Store.Download(ctx, s.Name, s.Size, s.sum, func(stored io.Reader) error {
-			if keys == nil {
-				return nil
-			}
-			return keys.Decode(s.Name, stored, func(log io.Reader) error {
-				if _, err := io.CopyN(io.Discard, log, length-s.Start); err != nil {
-					return err
-				}
-				_, err := io.CopyN(out, log, s.End-length)
-				return err
-			})
-		})
+		err := w.copySegment(ctx, out, keys, s, length)
 		if errors.Is(err, catalog.ErrDamaged) {
 			hole = err
 			break
@@ -219,4 +243,22 @@ func (w Window) CopyLog(ctx context.Context, out io.Writer, keys *codec.Keys, un
 		return 0, Unreachable(hole, reached)
 	}
 	return length, nil
+}
+
+func (w Window) copySegment(ctx context.Context, out io.Writer, keys *codec.Keys, s Segment, from int64) error {
+	if s.Local != nil {
+		return s.Local(out, from)
+	}
+	return w.Store.Download(ctx, s.Name, s.Size, s.sum, func(stored io.Reader) error {
+		if keys == nil {
+			return nil
+		}
+		return keys.Decode(s.Name, stored, func(log io.Reader) error {
+			if _, err := io.CopyN(io.Discard, log, from-s.Start); err != nil {
+				return err
+			}
+			_, err := io.CopyN(out, log, s.End-from)
+			return err
+		})
+	})
 }

@@ -44,6 +44,6 @@ func TestStateFolderVersion1(t *testing.T) {
 	harness.WantText(t, harness.Text(s.Client().Must("HOLDFAST", "BACKUP", "RUN")), "yearly/fixture-")
 
 	dir := t.TempDir()
-	s.mustTool("restore", "--to", dir, "--backup", window)
+	harness.MustRun(t, "restore", "--from", target, "--to", dir, "--backup", window)
 	harness.New(t).In(dir).Start().Client().Want("[yes yes]", "MGET", "shipped", "waiting")
 }

@@ -3,6 +3,7 @@ package backup_test
 import (
 	"encoding/json"
 	"fmt"
+	"maps"
 	"os"
 	"path/filepath"
 	"strings"
@@ -29,12 +30,18 @@ func TestRestoreUsesTheLogThatWaitsForTheTarget(t *testing.T) {
 
 	// A disk that is not mounted looks like this, and must not cost the log.
 	check(t, os.Remove(store.Dir))
-	wantFailure(t, s.tool("restore", "--to", t.TempDir()), "may hold later writes", "the target disk is empty")
+	wantFailure(t, s.tool("restore", "--to", t.TempDir()), "may hold later writes", "lacks what comes before it")
 	check(t, os.Rename(store.Dir+".away", store.Dir))
 	report := harness.MustRun(t, "restore", "--from", store.URL, "--to", copyOf(t, s.Dir), "--force")
-	harness.WantText(t, report, "may hold later writes", "needs the server's configuration")
+	harness.WantText(t, report, "may hold later writes", "only with the server's --config")
 
-	s.mustTool("restore", "--to", s.Dir, "--before-command", "FLUSHALL", "--force")
+	// A restore may have other keys than the server, so it must store and delete nothing.
+	outbox := filepath.Join(s.Dir, "dump.rdb.backup", "stream-disk")
+	stored, waiting := tree(t, store.Dir), tree(t, outbox)
+	harness.WantText(t, s.mustTool("restore", "--to", s.Dir, "--before-command", "FLUSHALL", "--force"), "had not reached the target")
+	if !maps.Equal(stored, tree(t, store.Dir)) || !maps.Equal(waiting, tree(t, outbox)) {
+		t.Error("the restore changed the target, or the log that waits")
+	}
 	s.Start().Client().Want("[(nil) 1 1]", "MGET", "first", "shipped", "waiting")
 }
 
@@ -48,6 +55,10 @@ func TestRestoreNeedsOnlyOneTargetToStart(t *testing.T) {
 
 	s = newSite(t, "backup-target vps scp://backup@127.0.0.1:1/srv identity=/no/such/key", targetLine("disk", store))
 	wantFailure(t, harness.Run(t, "check-config", s.ConfigFile), "/no/such/key")
+	// If this folder's backups may be on the other target, a stranger's are no substitute.
+	instance := harness.WriteFile(t, s.Dir, "dump.rdb.backup/instance", "another")
+	wantFailure(t, s.tool("restore", "--to", s.Dir), "no backup of this folder's instance another", "/no/such/key")
+	check(t, os.Remove(instance))
 	harness.WantText(t, s.mustTool("restore", "--to", s.Dir), "Restored 1 keys", "could not be read", "/no/such/key")
 
 	// The dump and the base of the log are two files.

@@ -34,6 +34,9 @@ func (s site) wantRestore(want dataset.Dataset, args ...string) string {
 	s.t.Helper()
 	dir := s.t.TempDir()
 	report := s.mustTool(append([]string{"restore", "--to", dir}, args...)...)
+	if strings.Contains(report, "had not reached the target") {
+		s.t.Errorf("the target alone would not have done:\n%s", report)
+	}
 	wantFolder(s.t, dir, want)
 	return report
 }
@@ -146,7 +149,7 @@ func TestStreamOutageAndMissingSegment(t *testing.T) {
 	harness.Eventually(t, "the old window is closed", func() bool { return len(glob(t, store.Dir, "stream", "*.end")) == 1 })
 	_, windows := s.list()
 	dir := t.TempDir()
-	s.mustTool("restore", "--to", dir, "--backup", windows[0].ID)
+	harness.MustRun(t, "restore", "--from", store.URL, "--to", dir, "--backup", windows[0].ID)
 	harness.New(t).In(dir).Start().Client().Want("[(nil) 1 2]", "MGET", "brief", "first", "second")
 
 	segments := glob(t, log, "*")
