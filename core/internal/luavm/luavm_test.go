@@ -85,10 +85,18 @@ func FuzzJSON(f *testing.F) {
 
 func FuzzMessagePack(f *testing.F) {
 	run := script(f, time.Minute, `
+		-- As in Redis, a table at depth 16 is packed as nil, which cannot be unpacked as a key.
+		local function loses_key(value, depth)
+			if type(value) ~= 'table' or depth == 16 then return false end
+			for k, v in pairs(value) do
+				if type(k) == 'table' and depth == 15 or loses_key(k, depth + 1) or loses_key(v, depth + 1) then return true end
+			end
+			return false
+		end
 		local ok, _, value = try(cmsgpack.unpack_one, ...)
 		if ok then
-			local packed = cmsgpack.pack(value)
-			assert(cmsgpack.unpack_one(packed) == -1)
+			local unpacked, rest = try(cmsgpack.unpack_one, cmsgpack.pack(value))
+			assert((unpacked and rest == -1) ~= loses_key(value, 0))
 		end`)
 	for _, seed := range []string{"\x93\x01\xc0\x81\xa1a\xdc\x00\x01\x05", "\xdd\xff\xff\xff\xff", "\xd3\xff\xff\xff\x00\x00\x00\x00\x00", "\x81\xc0\x01"} {
 		f.Add(seed)
