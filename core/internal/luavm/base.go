@@ -2,6 +2,7 @@ package luavm
 
 import (
 	"errors"
+	"math"
 	"strconv"
 	"strings"
 
@@ -22,7 +23,7 @@ func (vm *VM) openBase(stock *lua.LTable) {
 		"rawequal": func(L *lua.LState) int { return Results(L, lua.LBool(anyArg(L, 1) == anyArg(L, 2))) },
 		"rawget":   func(L *lua.LState) int { return Results(L, vm.readable(L, 1).RawGet(anyArg(L, 2))) },
 		"rawset": func(L *lua.LState) int {
-			L.RawSet(vm.writable(L, 1), anyArg(L, 2), anyArg(L, 3))
+			rawSet(L, vm.writable(L, 1), anyArg(L, 2), anyArg(L, 3))
 			return Results(L, L.Get(1))
 		},
 		"loadstring": func(L *lua.LState) int {
@@ -33,6 +34,16 @@ func (vm *VM) openBase(stock *lua.LTable) {
 		"getmetatable": vm.getMetatable, "setmetatable": vm.setMetatable, "select": selectArgs, "unpack": unpack,
 		"tonumber": toNumber, "tostring": vm.toString,
 	})
+}
+
+// rawSet differs from gopher-lua's in that its errors, like Lua's, have no position.
+func rawSet(L *lua.LState, table *lua.LTable, key, value lua.LValue) {
+	if number, ok := key.(lua.LNumber); ok && math.IsNaN(float64(number)) {
+		Throw(L, lua.LString("table index is NaN"))
+	} else if key == lua.LNil {
+		Throw(L, lua.LString("table index is nil"))
+	}
+	table.RawSet(key, value)
 }
 
 func (vm *VM) next(L *lua.LState) int {

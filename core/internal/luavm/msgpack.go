@@ -239,7 +239,7 @@ func (u *unpacker) elements(count uint64, depth int) lua.LValue {
 func (u *unpacker) fields(count uint64, depth int) lua.LValue {
 	table := u.vm.NewTable(0, int(min(count, trustedCount)))
 	for range count {
-		u.L.RawSet(table, u.value(depth+1), u.value(depth+1))
+		rawSet(u.L, table, u.value(depth+1), u.value(depth+1))
 	}
 	return table
 }
