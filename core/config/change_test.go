@@ -83,6 +83,7 @@ func TestRewrite(t *testing.T) {
 		"in place":  {"port 1\t# \xca\xae\n# x\nport 2 # two\nhz 5", []string{"port", "3"}, "port 3\t# \xca\xae\n# x\n# two\nhz 5\n"},
 		"appended":  {"hz 5\n", []string{"requirepass", "a \"b\"\nport 1"}, "hz 5\n" + marker + `requirepass "a \"b\"\nport 1"` + "\n"},
 		"more":      {"save 1 2 # a\nhz 5\n", []string{"save", "1 3 4 5"}, "save 1 3 # a\nsave 4 5\nhz 5\n"},
+		"bare":      {"save\nhz 5\n", []string{"save", "1 2 3 4"}, "save 1 2\nsave 3 4\nhz 5\n"},
 		"fewer":     {"save 1 2 # a\nsave 3 4\n", []string{"save", ""}, "# a\nsave \"\"\n"},
 		"windows":   {"\ufeffport 1\r\n", []string{"hz", "5"}, "port 1\r\n" + strings.ReplaceAll(marker, "\n", "\r\n") + "hz 5\r\n"},
 		"included": {"port 1\ninclude more.conf\n", []string{"port", "6379", "save", "5 6"},

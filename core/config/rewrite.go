@@ -121,7 +121,7 @@ func (e editor) update(d *directive, want [][]string, existing []statement) {
 		switch {
 		case len(own) == 0:
 			appended = append(appended, s)
-		case i < len(own) && (!d.kind.cumulative || own[i].args[0] == args[0]):
+		case i < len(own) && (!d.kind.cumulative || own[i].isAbout(args)):
 			s.comment = own[i].comment
 			e.replaced[own[i].at.Line] = []string{s.line()}
 		default:
@@ -138,7 +138,7 @@ func (e editor) updateByName(d *directive, want [][]string, own []statement) {
 	last := own[len(own)-1].at.Line
 	for _, args := range want {
 		s := statement{directive: d, args: args}
-		i := slices.IndexFunc(own, func(old statement) bool { return old.args[0] == args[0] })
+		i := slices.IndexFunc(own, func(old statement) bool { return old.isAbout(args) })
 		if i < 0 {
 			added = append(added, s.line())
 			continue
@@ -148,6 +148,11 @@ func (e editor) updateByName(d *directive, want [][]string, own []statement) {
 		own = slices.Delete(own, i, i+1)
 	}
 	e.replaced[last] = append(e.replaced[last], added...)
+}
+
+// isAbout compares the first arguments, which a bare "save" does not have.
+func (s statement) isAbout(args []string) bool {
+	return len(s.args) > 0 && len(args) > 0 && s.args[0] == args[0]
 }
 
 func commentAlone(s statement) []string {
@@ -164,7 +169,7 @@ func overriding(d *directive, want [][]string, included []statement) [][]string 
 		return append([][]string{d.kind.clear}, want...)
 	case d.kind.cumulative && d.kind.clear == nil:
 		return slices.DeleteFunc(want, func(args []string) bool {
-			return slices.ContainsFunc(included, func(s statement) bool { return s.args[0] == args[0] })
+			return slices.ContainsFunc(included, func(s statement) bool { return s.isAbout(args) })
 		})
 	}
 	return want
