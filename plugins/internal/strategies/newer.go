@@ -74,13 +74,15 @@ func (s store) keepNewerDump(layout aof.Layout) (string, error) {
 		return fingerprint, nil
 	}
 	aside, err := disk.AsideName(s.fs, s.dumpPath(), "unloaded")
-	// A link would change with a file that is copied over the dump, but needs no room.
-	if err == nil && s.copyRange(s.dumpPath(), aside, 0, dump.Size()) != nil {
+	if err == nil {
 		err = disk.Clone(s.fs, s.dumpPath(), aside)
 	}
 	if err != nil {
 		return "", fmt.Errorf("keeping aside %s, which may be newer than the AOF: %w", s.dumpPath(), err)
 	}
+	// A link would change with a file that is copied over the dump. Copying it onto
+	// itself keeps its owner and permissions, and without room the link has to do.
+	s.warnIf(s.copyRange(aside, aside, 0, dump.Size()), "The dump that is kept aside is only a link")
 	s.log.Warn("The dump may hold newer data than the AOF. The AOF is loaded, and the dump is kept aside",
 		"dump", s.dumpPath(), "kept", aside)
 	return fingerprint, nil

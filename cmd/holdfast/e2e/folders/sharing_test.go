@@ -54,6 +54,7 @@ func TestANewerDumpIsKeptAside(t *testing.T) {
 	dumping := harness.New(t).In(logging.Dir).Start()
 	dumping.Client().Must("SET", "k", "new")
 	dumping.Stop()
+	harness.Check(t, os.Chmod(logging.Path("dump.rdb"), 0o600))
 
 	logging.Start().Client().Want("old", "GET", "k")
 	harness.WriteFile(t, logging.Dir, "dump.rdb", "as if another were copied over it")
@@ -63,6 +64,9 @@ func TestANewerDumpIsKeptAside(t *testing.T) {
 		t.Fatalf("kept %q", kept)
 	}
 	harness.WantText(t, logging.LatestLog(), "newer data", kept[0])
+	if info, err := os.Stat(kept[0]); err != nil || info.Mode().Perm() != 0o600 {
+		t.Errorf("the copy of a private dump is %v, %v", info, err)
+	}
 	harness.New(t, "--dbfilename", filepath.Base(kept[0])).In(logging.Dir).Start().Client().Want("new", "GET", "k")
 }
 
