@@ -65,7 +65,7 @@ func load(cfg *config.Config, logger *slog.Logger, now func() time.Time) (*Scrip
 		wake:   make(chan struct{}, 1), stalls: make(chan error, 1), observed: make(chan struct{}), stop: make(chan struct{}),
 	}
 	s.name, s.isFile = locate(cfg)
-	if err := checkBuiltinOptions(s.name, s.isFile, cfg.SavePolicy.Options); err != nil {
+	if err := checkBuiltinOptions(s.name, cfg.SavePolicy.Options); err != nil {
 		return nil, err
 	}
 	if err := s.Reload(func(core.KeyPatterns) error { return nil }); err != nil {

@@ -32,9 +32,9 @@ func locate(cfg *config.Config) (name string, isFile bool) {
 
 // checkBuiltinOptions refuses a slip that would leave the policy on its defaults.
 // Users' scripts may read options in any way, so theirs only get a warning.
-func checkBuiltinOptions(name string, isFile bool, options config.Options) error {
+func checkBuiltinOptions(name string, options config.Options) error {
 	text, builtIn := scripts.Policy(name)
-	if isFile || !builtIn {
+	if !builtIn {
 		return nil
 	}
 	var known []string

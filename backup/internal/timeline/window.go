@@ -172,10 +172,7 @@ func (w *Window) link(segments []Segment) {
 // Extend carries the chain on with local segments, and with their end unless that
 // is zero. It reports false if a hole keeps some of them out of reach.
 func (w *Window) Extend(tail []Segment, end End) (whole bool) {
-	var length int64
-	if len(w.Chain) > 0 {
-		length = w.Chain[len(w.Chain)-1].End
-	}
+	length := w.Stored()
 	for _, s := range tail {
 		if w.Broken || s.Start > length {
 			return false
